@@ -1,0 +1,215 @@
+//! Distances from cell centres to a set of edges. Each subtree keeps only the edges that can be nearest.
+
+use std::sync::Arc;
+
+use crate::Result;
+use crate::geometry::ellipsoid::{self, LEAST_RADIUS, MEAN_RADIUS};
+use crate::geometry::{Cap, Edge, Locus, Points, Region, Vec3, angle_of, chord2_of};
+use crate::grid::{CellSet, Level};
+use crate::simd::vectorized;
+use crate::walk::{self, Batch, Block, Selection, Visitor};
+use crate::work::{Stop, Work};
+
+/// About how long one cell takes.
+pub const NANOS: f64 = 100.0;
+
+pub struct Field<'a> {
+    pub edges: &'a [Edge],
+    /// The region whose inside has negative distances.
+    pub inside: Option<&'a Region>,
+    pub use_spheroid: bool,
+    pub max_distance: Option<f64>,
+    /// Edges are first weeded at the resolution `base`, and then at every `step`-th, or never again if it is 0.
+    pub base: i32,
+    pub step: i32,
+    pub target: Level,
+    pub stop: Stop,
+}
+
+#[derive(Clone)]
+pub struct Candidates {
+    edges: Arc<[u32]>,
+    locus: Option<Locus>,
+}
+
+#[derive(Default)]
+pub struct Output {
+    pub batch: Batch,
+    /// How often the distance from a point to an edge was computed.
+    pub operations: u64,
+    /// Scratch: for each edge or cell, the squared chord to the nearest point, and that point.
+    chords: Vec<f64>,
+    nearest: Points,
+}
+
+impl Field<'_> {
+    pub fn everything(&self) -> Candidates {
+        Candidates {
+            edges: (0..self.edges.len() as u32).collect(),
+            locus: self.inside.map(Region::everywhere),
+        }
+    }
+
+    /// The edges that can be nearest to a point of `cap`, or `None` if all are too far.
+    ///
+    /// Let `q` be the point nearest to the cap's centre `c`. A point `p` beats it at `x` only if
+    /// `x.(p - q) >= 0`, which needs `c.(q - p) <= |x - c| |p - q|`. The left side is half the difference
+    /// of the squared chords from `c`. Bounding `|p - q|` by the sum of the chords gives Kazemi's
+    /// Theorem 1; bounding it by the edge's ends weeds much more where the shape is far away.
+    fn weed(&self, edges: &[u32], cap: Cap, out: &mut Output) -> Option<Arc<[u32]>> {
+        out.operations += edges.len() as u64;
+        out.chords.clear();
+        out.chords.extend(edges.iter().map(|&edge| self.edges[edge as usize].chord2(cap.center)));
+        let (best, &least) = out.chords.iter().enumerate().min_by(|a, b| a.1.total_cmp(b.1))?;
+        if self.max_distance.is_some_and(|max| (angle_of(least) - cap.radius) * LEAST_RADIUS > max) {
+            return None;
+        }
+        out.operations += 1;
+        let q = self.edges[edges[best] as usize].nearest(cap.center).1;
+        let q = if q.norm() > 1e-8 { q.unit() } else { self.edges[edges[best] as usize].a };
+        let (radius, root) = (chord2_of(cap.radius).sqrt() + 1e-13, least.sqrt());
+        let can_win = |&(&edge, &chord2): &(&u32, &f64)| {
+            let Edge { a, b, .. } = self.edges[edge as usize];
+            // Within a quarter turn, no point of an arc is further from `q` than both its ends.
+            let ends = a.chord2(q).max(b.chord2(q));
+            let apart = if ends < 2.0 { ends.sqrt() } else { 2.0 };
+            chord2 - least <= 2.0 * radius * apart.min(chord2.sqrt() + root)
+        };
+        Some(edges.iter().zip(&out.chords).filter(can_win).map(|(&edge, _)| edge).collect())
+    }
+}
+
+/// Lowers `chords` to `edge` where that is nearer, and keeps the nearest point.
+#[inline(always)]
+fn approach(edge: &Edge, centers: &Points, chords: &mut [f64], x: &mut [f64], y: &mut [f64], z: &mut [f64]) {
+    for ((((chord2, x), y), z), center) in chords.iter_mut().zip(x).zip(y).zip(z).zip(centers.iter()) {
+        let (candidate, point) = edge.nearest(center);
+        let pick = |new: f64, old: f64| if candidate < *chord2 { new } else { old };
+        (*x, *y, *z, *chord2) =
+            (pick(point.x, *x), pick(point.y, *y), pick(point.z, *z), pick(candidate, *chord2));
+    }
+}
+
+impl Visitor for Field<'_> {
+    type State = Candidates;
+    type Output = Output;
+
+    fn enter(&self, parent: &Candidates, node: Level, cap: Cap, out: &mut Output) -> Option<Candidates> {
+        let depth = node.resolution() - self.base;
+        let is_due = depth == 0 || (depth > 0 && self.step > 0 && depth % self.step == 0);
+        let edges = match self.max_distance {
+            // A buffer has to be found from the top, whatever the base.
+            Some(_) => self.weed(&parent.edges, cap, out)?,
+            None if is_due && node != self.target && parent.edges.len() > 1 => {
+                self.weed(&parent.edges, cap, out)?
+            }
+            None => parent.edges.clone(),
+        };
+        let locus = self.inside.zip(parent.locus.as_ref()).map(|(region, locus)| region.narrow(locus, cap));
+        Some(Candidates { edges, locus })
+    }
+
+    fn is_block(&self, state: &Candidates, cells: u64) -> bool {
+        let most = match state.edges.len() {
+            1..=2 => 1024,
+            3..=5 => 256,
+            6..=16 => 81,
+            _ => 27,
+        };
+        let starts_below = self.target.resolution() - self.base < cells.ilog(self.target.aperture()) as i32;
+        cells <= most
+            && !starts_below
+            && state.locus.as_ref().is_none_or(|locus| locus.edge_count() <= 8 || cells <= 16)
+    }
+
+    fn visit(&self, state: &Candidates, block: &Block, out: &mut Output) -> Result<()> {
+        let (centers, Output { batch, chords, nearest, operations }) = (&block.centers, out);
+        *operations += (state.edges.len() * centers.len()) as u64;
+        chords.clear();
+        chords.resize(centers.len(), f64::INFINITY);
+        nearest.resize(centers.len());
+        for edges in state.edges.chunks(1 << 16) {
+            self.stop.check()?;
+            vectorized(
+                #[inline(always)]
+                || {
+                    for &edge in edges {
+                        let edge = self.edges[edge as usize];
+                        approach(&edge, centers, chords, &mut nearest.x, &mut nearest.y, &mut nearest.z);
+                    }
+                },
+            );
+        }
+        if self.use_spheroid {
+            vectorized(
+                #[inline(always)]
+                || nearest.update(0, Vec3::unit),
+            );
+            ellipsoid::distances(centers, nearest, chords);
+        } else {
+            chords.iter_mut().for_each(|chord2| *chord2 = MEAN_RADIUS * angle_of(*chord2));
+        }
+        if let Some((region, locus)) = self.inside.zip(state.locus.as_ref()) {
+            for (distance, center) in chords.iter_mut().zip(centers.iter()) {
+                *distance = if region.contains(locus, center) { 0.0 - *distance } else { *distance };
+            }
+        }
+        match self.max_distance {
+            Some(max) => {
+                let within =
+                    block.indexes.iter().zip(chords.iter()).filter(|(_, distance)| distance.abs() <= max);
+                within.for_each(|(&index, &distance)| batch.push(index, distance));
+            }
+            None => {
+                batch.indexes.extend(&block.indexes);
+                batch.values.extend(chords.iter());
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Metres on WGS84 from each of `cells` to the nearest of `edges`, of which there must be one.
+pub fn distances_to_edges(
+    level: Level,
+    cells: &Arc<CellSet>,
+    edges: &[Edge],
+    work: &Work,
+) -> Result<Vec<f64>> {
+    let selection = Selection::descendants(level, level, cells.clone());
+    // Weeding starts where the cells first fall apart, since it removes little above that.
+    let (first, last) = (cells.index_at(0), cells.index_at(cells.len() - 1));
+    let together = |node: &Level| {
+        node.resolution() <= level.resolution() && first / node.span(level) == last / node.span(level)
+    };
+    let base = level.kind().levels().take_while(together).last().unwrap_or(level.coarsest()).resolution();
+    let field = Field {
+        edges,
+        inside: None,
+        use_spheroid: true,
+        max_distance: None,
+        base,
+        step: 1,
+        target: level,
+        stop: work.stop,
+    };
+    let mut distances = Vec::with_capacity(cells.len());
+    walk::run(
+        &selection,
+        &field,
+        &field.everything(),
+        walk::plan(selection.estimate, 4.0 * NANOS),
+        work,
+        |out| {
+            distances.extend(out.batch.values);
+            Ok(())
+        },
+    )?;
+    Ok(distances)
+}
+
+/// The brute-force twin: metres on WGS84 from `p` to the nearest of `edges`.
+pub fn nearest_distance(p: Vec3, edges: &[Edge]) -> Option<f64> {
+    let nearest = edges.iter().map(|edge| edge.nearest(p)).min_by(|a, b| a.0.total_cmp(&b.0))?;
+    Some(ellipsoid::distance(p, nearest.1.unit()))
+}

@@ -1,0 +1,104 @@
+//! The distance transform of a shape: which cells it has, and their distances.
+
+use std::f64::consts::PI;
+use std::sync::Arc;
+
+use super::field::{Field, NANOS, Output};
+use crate::geometry::{Region, Shape};
+use crate::grid::Level;
+use crate::walk::{self, Batch, Mode, Selection, Walk};
+use crate::work::Work;
+use crate::{Error, Result, check};
+
+pub struct Options<'a> {
+    pub base: i32,
+    pub target: Level,
+    pub region: Option<&'a Shape>,
+    pub use_spheroid: bool,
+    pub signed: bool,
+    pub max_distance: Option<f64>,
+}
+
+#[derive(Debug, Default)]
+pub struct Stats {
+    pub cells: u64,
+    pub operations: u64,
+}
+
+/// Streams the cells in order, each with the metres from its centre to `shape`.
+pub fn transform(
+    shape: &Shape,
+    options: &Options,
+    work: &Work,
+    mut emit: impl FnMut(&Batch) -> Result<()>,
+) -> Result<()> {
+    run(shape, options, 1, work, |out| emit(&out.batch))
+}
+
+/// Counts the cells and the point-to-edge evaluations, with edges weeded at every `step`-th resolution.
+pub fn stats(shape: &Shape, options: &Options, step: i32, work: &Work) -> Result<Stats> {
+    check::count("step", step.into(), 0, 100)?;
+    let mut stats = Stats::default();
+    run(shape, options, step, work, |out| {
+        stats.cells += out.batch.indexes.len() as u64;
+        stats.operations += out.operations;
+        Ok(())
+    })?;
+    Ok(stats)
+}
+
+fn run(
+    shape: &Shape,
+    options: &Options,
+    step: i32,
+    work: &Work,
+    mut emit: impl FnMut(Output) -> Result<()>,
+) -> Result<()> {
+    let &Options { target, use_spheroid, max_distance, .. } = options;
+    let base = target.at(options.base)?;
+    if base.resolution() > target.resolution() {
+        return Err(Error::invalid(
+            format!("base {} is finer than target {}", base.resolution(), target.resolution()),
+            format!("Use a base from {} to {}.", target.coarsest().resolution(), target.resolution()),
+        ));
+    }
+    max_distance.map(|max| check::non_negative("max_distance", max)).transpose()?;
+    if shape.is_empty() {
+        return Ok(());
+    }
+    let edges = shape.edges()?;
+    let selection = if options.region.is_some() || max_distance.is_some() {
+        Selection::region(target, options.region)?
+    } else if shape.is_polygonal() {
+        Selection::shape(target, shape, Mode::Center)?
+    } else {
+        let touched = Selection::shape(base, shape, Mode::Overlap)?;
+        work.check_cells(0.5 * touched.estimate * base.span(target) as f64, target)?;
+        Selection::descendants(target, base, Arc::new(walk::cover_set(&touched, work)?))
+    };
+    let inside = options.signed.then(|| Region::new(shape)).transpose()?;
+    let (inside, stop) = (inside.as_ref(), work.stop);
+    let field =
+        Field { edges: &edges, inside, use_spheroid, max_distance, base: options.base, step, target, stop };
+    let mut cells = selection.estimate;
+    if let Some(max) = max_distance {
+        // Even a buffer of no width makes the walk follow the shape.
+        let buffer =
+            2.0 * max.max(target.spacing()) * shape.length() + shape.parts.len() as f64 * PI * max * max;
+        cells = cells.min(buffer / target.typical_area());
+        if cells > work.max_cells {
+            cells =
+                cells.min(Walk { selection: &selection, stop }.bound_on_cells(&field, &field.everything())?);
+        }
+    }
+    work.check_cells(cells, target)?;
+    let mut count = 0;
+    walk::run(&selection, &field, &field.everything(), walk::plan(cells, NANOS), work, |out| {
+        count += out.batch.indexes.len();
+        emit(out)
+    })?;
+    if count == 0 && max_distance.is_none() {
+        selection.explain_no_cells(work);
+    }
+    Ok(())
+}

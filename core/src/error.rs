@@ -1,0 +1,48 @@
+//! The one error type: a cause, a message that names the offending value, and a hint at the cure.
+
+/// What went wrong, in the terms that a caller maps to its own error codes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// An argument is outside what the function accepts.
+    InvalidArgument,
+    /// Text does not spell a value of its type.
+    InvalidText,
+    /// Bytes do not encode a value of their type.
+    InvalidBytes,
+    /// The work would pass a limit on cells or memory.
+    LimitExceeded,
+    /// The caller asked for the work to stop.
+    Cancelled,
+}
+
+/// An error that can be shown to a user as it is.
+#[derive(Debug, Clone, thiserror::Error)]
+#[error("{message}")]
+#[non_exhaustive]
+pub struct Error {
+    pub kind: ErrorKind,
+    pub message: String,
+    pub hint: String,
+}
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+#[doc(hidden)]
+impl Error {
+    pub fn new(kind: ErrorKind, message: impl Into<String>, hint: impl Into<String>) -> Self {
+        Self { kind, message: message.into(), hint: hint.into() }
+    }
+
+    pub fn invalid(message: impl Into<String>, hint: impl Into<String>) -> Self {
+        Self::new(ErrorKind::InvalidArgument, message, hint)
+    }
+
+    pub fn limit(message: impl Into<String>, hint: impl Into<String>) -> Self {
+        Self::new(ErrorKind::LimitExceeded, message, hint)
+    }
+
+    pub fn with_kind(self, kind: ErrorKind) -> Self {
+        Self { kind, ..self }
+    }
+}

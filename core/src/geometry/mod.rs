@@ -1,0 +1,15 @@
+//! Geometry on the sphere and on WGS84. Nothing here knows of cells.
+
+mod edge;
+pub mod ellipsoid;
+pub mod flat;
+mod region;
+mod shape;
+mod vector;
+pub mod wkb;
+
+pub use edge::Edge;
+pub use ellipsoid::Tangent;
+pub use region::{Locus, Region};
+pub use shape::{Part, PartKind, Shape};
+pub use vector::{Cap, Points, Vec3, angle_of, chord2_of};

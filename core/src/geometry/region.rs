@@ -1,0 +1,146 @@
+//! Which points lie inside the polygons of a shape, on the sphere.
+//!
+//! A ring encloses the smaller of the two areas that it bounds, whichever way it runs. A shell winds +1
+//! around its inside and a hole -1, and a point is inside where the sum is not zero. So overlapping
+//! polygons count as their union, and both lobes of a ring that crosses itself are inside.
+
+use std::f64::consts::PI;
+
+use super::ellipsoid::AUTHALIC_RADIUS;
+use super::{Cap, Edge, PartKind, Shape, Vec3, chord2_of};
+use crate::Result;
+
+/// Every tested point moves by this micrometre, in a direction that no real edge follows. A centre that
+/// lies exactly on a shared edge, such as the equator, then belongs to exactly one side.
+const NUDGE: Vec3 = Vec3::new(0.611e-13, 1.093e-13, 0.877e-13);
+
+/// An arbitrary point, from which winding numbers are counted.
+const ANCHOR: Vec3 = Vec3::new(-0.438_127_119, -0.671_903_447, -0.597_136_851);
+
+pub struct Region {
+    /// The edges of rings, with the inside to their left, and then the edges of lines.
+    edges: Vec<Edge>,
+    ring_edges: usize,
+    anchor_winding: i32,
+    /// About how many square metres are inside.
+    pub area: f64,
+}
+
+/// What a region looks like within one cap: a point of known winding, and the edges that reach the cap.
+#[derive(Debug, Clone)]
+pub struct Locus {
+    point: Vec3,
+    winding: i32,
+    edges: Vec<u32>,
+}
+
+impl Locus {
+    /// Whether the whole cap is inside or outside, if no edge reaches it.
+    pub fn uniform(&self) -> Option<bool> {
+        self.edges.is_empty().then_some(self.winding != 0)
+    }
+
+    pub fn edge_count(&self) -> usize {
+        self.edges.len()
+    }
+}
+
+impl Region {
+    /// The polygons of `shape`.
+    pub fn new(shape: &Shape) -> Result<Self> {
+        let mut region = Self { edges: Vec::new(), ring_edges: 0, anchor_winding: 0, area: 0.0 };
+        for part in shape.parts.iter().filter(|part| part.is_ring()) {
+            region.add_ring(shape.edges_of(part)?, part.kind == PartKind::Shell);
+        }
+        region.ring_edges = region.edges.len();
+        region.area = region.area.abs();
+        Ok(region)
+    }
+
+    /// The polygons of `shape` and its lines, which only [`Self::crosses`] sees.
+    pub fn with_lines(shape: &Shape) -> Result<Self> {
+        let mut region = Self::new(shape)?;
+        for part in shape.parts.iter().filter(|part| part.kind == PartKind::Line) {
+            region.edges.extend(shape.edges_of(part)?);
+        }
+        Ok(region)
+    }
+
+    fn add_ring(&mut self, edges: Vec<Edge>, is_shell: bool) {
+        let fan = |apex: Vec3| edges.iter().map(|edge| apex.triangle_area(edge.a, edge.b)).sum::<f64>();
+        // A fan from the anchor's antipode measures the area as if the anchor were outside.
+        let from_afar = fan(-ANCHOR.unit());
+        let winding = -(from_afar / (4.0 * PI)).round();
+        let mut area = from_afar + 4.0 * PI * winding;
+        if area.abs() < 1e-6 {
+            let from_near = fan(edges[0].a);
+            area = if from_near.abs() < 1e-5 { from_near } else { area };
+        }
+        let keep = (area >= 0.0) == is_shell;
+        let sign = if keep { 1.0 } else { -1.0 };
+        self.anchor_winding += (sign * winding) as i32;
+        self.area += sign * area * AUTHALIC_RADIUS * AUTHALIC_RADIUS;
+        self.edges.extend(edges.iter().map(|edge| if keep { *edge } else { Edge::new(edge.b, edge.a) }));
+    }
+
+    /// The region as seen from the whole globe.
+    pub fn everywhere(&self) -> Locus {
+        Locus {
+            point: ANCHOR.unit(),
+            winding: self.anchor_winding,
+            edges: (0..self.edges.len() as u32).collect(),
+        }
+    }
+
+    /// Narrows `locus` to `cap`, whose centre must lie in the cap of `locus`.
+    pub fn narrow(&self, locus: &Locus, cap: Cap) -> Locus {
+        if locus.edges.is_empty() {
+            return locus.clone();
+        }
+        let reach = chord2_of(cap.radius + 1e-12);
+        let near = |&edge: &u32| self.edges[edge as usize].chord2(cap.center) <= reach;
+        Locus {
+            point: cap.center + NUDGE,
+            winding: self.winding(locus, cap.center),
+            edges: locus.edges.iter().copied().filter(near).collect(),
+        }
+    }
+
+    fn winding(&self, locus: &Locus, p: Vec3) -> i32 {
+        let to = p + NUDGE;
+        let path = locus.point.normal_to(to);
+        let rings = locus.edges.iter().take_while(|&&edge| (edge as usize) < self.ring_edges);
+        locus.winding
+            + rings.map(|&edge| self.edges[edge as usize].crossing(locus.point, to, path)).sum::<i32>()
+    }
+
+    /// Whether `p`, which must lie in the cap of `locus`, is inside.
+    pub fn contains(&self, locus: &Locus, p: Vec3) -> bool {
+        locus.uniform().unwrap_or_else(|| self.winding(locus, p) != 0)
+    }
+
+    /// Whether a ring, and whether a line, passes through the convex-like cell with this `outline`.
+    ///
+    /// For rings the cell shrinks by a hair, so a polygon that only touches it does not count.
+    pub fn crosses(&self, locus: &Locus, center: Vec3, outline: &[Vec3]) -> (bool, bool) {
+        let split = locus.edges.partition_point(|&edge| (edge as usize) < self.ring_edges);
+        let passes = |edges: &[u32], shrink: f64| {
+            let moved = |&p: &Vec3| p + (center - p) * shrink + NUDGE;
+            let corners: Vec<Vec3> = outline.iter().map(moved).collect();
+            let sides = || (0..corners.len()).map(|i| (corners[i], corners[(i + 1) % corners.len()]));
+            edges.iter().map(|&edge| &self.edges[edge as usize]).any(|edge| {
+                sides().any(|(from, to)| edge.crossing(from, to, from.normal_to(to)) != 0)
+                    || holds(sides(), center + NUDGE, edge.a)
+            })
+        };
+        let shrink = 1e-7 + 4e-13 / (outline[0] - center).norm();
+        let (rings, lines) = locus.edges.split_at(split);
+        (!rings.is_empty() && passes(rings, shrink), !lines.is_empty() && passes(lines, 0.0))
+    }
+}
+
+/// Whether `p` is in the counter-clockwise ring that is star-shaped about `center`.
+fn holds(mut sides: impl Iterator<Item = (Vec3, Vec3)>, center: Vec3, p: Vec3) -> bool {
+    let left_of = |a: Vec3, b: Vec3| a.normal_to(b).dot(p - a) >= 0.0;
+    p.dot(center) > 0.0 && sides.any(|(a, b)| left_of(center, a) && !left_of(center, b) && left_of(a, b))
+}

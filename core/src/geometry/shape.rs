@@ -1,0 +1,165 @@
+//! Any geometry, flattened to points, lines and rings.
+
+use std::ops::Range;
+
+use super::ellipsoid::MEAN_RADIUS;
+use super::{Edge, Vec3};
+use crate::check::show;
+use crate::{Error, Result};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum PartKind {
+    Point,
+    Line,
+    Shell,
+    Hole,
+}
+
+#[derive(Debug, Clone)]
+pub struct Part {
+    pub kind: PartKind,
+    /// Which of the shape's vertices it has. A ring repeats its first vertex.
+    pub vertices: Range<usize>,
+}
+
+impl Part {
+    pub fn is_ring(&self) -> bool {
+        matches!(self.kind, PartKind::Shell | PartKind::Hole)
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Shape {
+    pub parts: Vec<Part>,
+    pub vertices: Vec<Vec3>,
+    /// The longitude and latitude of each vertex, as given.
+    pub degrees: Vec<[f64; 2]>,
+    /// The Z of each vertex, or fewer if some have none.
+    heights: Vec<f64>,
+}
+
+impl Shape {
+    /// Adds a part from longitudes, latitudes and optional Z. An empty part is left out.
+    pub fn push(
+        &mut self,
+        kind: PartKind,
+        points: impl IntoIterator<Item = ([f64; 2], Option<f64>)>,
+    ) -> Result<()> {
+        let start = self.vertices.len();
+        for ([lon, lat], height) in points {
+            check_position(lon, lat)?;
+            self.vertices.push(Vec3::from_degrees(lon, lat));
+            self.degrees.push([lon, lat]);
+            self.heights.extend(height);
+        }
+        if self.vertices.len() > start {
+            self.parts.push(Part { kind, vertices: start..self.vertices.len() });
+        }
+        Ok(())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.parts.is_empty()
+    }
+
+    /// Whether it is made of polygons and nothing else.
+    pub fn is_polygonal(&self) -> bool {
+        self.parts.iter().all(Part::is_ring)
+    }
+
+    pub fn require_area(&self, name: &str) -> Result<()> {
+        if self.is_empty() || self.parts.iter().any(Part::is_ring) {
+            return Ok(());
+        }
+        Err(Error::invalid(
+            format!("{name} has no area: it holds only points or lines"),
+            "Pass a polygon. ST_Buffer on geography makes one around points and lines.",
+        ))
+    }
+
+    pub fn require_points(&self, name: &str) -> Result<()> {
+        if self.parts.iter().all(|part| part.kind == PartKind::Point) {
+            return Ok(());
+        }
+        Err(Error::invalid(
+            format!("{name} must hold only points, not lines or polygons"),
+            "Use ST_Points or ST_PointOnSurface to make points.",
+        ))
+    }
+
+    /// The Z of every vertex.
+    pub fn heights(&self, name: &str) -> Result<&[f64]> {
+        if self.heights.len() < self.vertices.len() {
+            return Err(Error::invalid(
+                format!("{name} has no Z coordinate"),
+                "Put each value in its point's Z, for example with ST_Force3D(geom, value).",
+            ));
+        }
+        match self.heights.iter().position(|height| height.is_nan() || height.abs() > 1e30) {
+            None => Ok(&self.heights),
+            Some(i) => Err(Error::invalid(
+                format!("point {} of {name} has the Z value {}", i + 1, show(self.heights[i])),
+                "Leave out the points that have no value.",
+            )),
+        }
+    }
+
+    /// The edges of one part. A part with no length gives one edge that is a point.
+    pub fn edges_of(&self, part: &Part) -> Result<Vec<Edge>> {
+        let vertices = &self.vertices[part.vertices.clone()];
+        let closing = part.is_ring().then(|| (vertices[vertices.len() - 1], vertices[0]));
+        let mut edges = Vec::with_capacity(vertices.len());
+        for (a, b) in vertices.windows(2).map(|pair| (pair[0], pair[1])).chain(closing) {
+            if (a + b).norm() < 1e-9 {
+                let [lon, lat] = a.to_degrees();
+                return Err(Error::invalid(
+                    format!("the edge from longitude {lon:.4}, latitude {lat:.4} is 180 degrees long"),
+                    "Edges are great-circle arcs. Add vertices with ST_Segmentize.",
+                ));
+            }
+            if a != b {
+                edges.push(Edge::new(a, b));
+            }
+        }
+        if edges.is_empty() {
+            edges.push(Edge::new(vertices[0], vertices[0]));
+        }
+        Ok(edges)
+    }
+
+    pub fn edges(&self) -> Result<Vec<Edge>> {
+        let mut edges = Vec::with_capacity(self.vertices.len());
+        for part in &self.parts {
+            edges.extend(self.edges_of(part)?);
+        }
+        Ok(edges)
+    }
+
+    /// The length of its lines and rings, in metres on the mean sphere.
+    pub fn length(&self) -> f64 {
+        let steps = self.parts.iter().flat_map(|part| self.vertices[part.vertices.clone()].windows(2));
+        steps.map(|pair| pair[0].angle(pair[1])).sum::<f64>() * MEAN_RADIUS
+    }
+}
+
+fn check_position(lon: f64, lat: f64) -> Result<()> {
+    let position = || format!("({}, {})", show(lon), show(lat));
+    if !(lon.is_finite() && lat.is_finite()) {
+        Err(Error::invalid(
+            format!("the coordinates {} are not finite numbers", position()),
+            "Remove the vertices that are NaN or infinite.",
+        ))
+    } else if lon.abs() > 360.0 {
+        Err(Error::invalid(
+            format!("the coordinates {} are not a longitude and latitude in degrees", position()),
+            "If they are metres or feet, give the geometry its true SRID with ST_SetSRID.",
+        ))
+    } else if lat.abs() > 90.0 + 1e-9 {
+        Err(Error::invalid(
+            format!("the latitude of {} is beyond 90 degrees", position()),
+            "If the axes are swapped, use ST_FlipCoordinates. If the SRID is wrong, use ST_SetSRID.",
+        ))
+    } else {
+        Ok(())
+    }
+}

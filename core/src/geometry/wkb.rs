@@ -1,0 +1,150 @@
+//! Reads and writes PostGIS's extended well-known binary, in SRID 4326.
+//!
+//! The reader treats a collection as a count of further geometries and never recurses, so no depth of
+//! nesting can exhaust the stack. The crates that read EWKB recurse.
+
+use super::flat::Polygon;
+use super::{PartKind, Shape};
+use crate::bytes::Reader;
+use crate::{Error, ErrorKind, Result};
+
+const HAS_Z: u32 = 0x8000_0000;
+const HAS_M: u32 = 0x4000_0000;
+const HAS_SRID: u32 = 0x2000_0000;
+const WGS84: u32 = 4326;
+
+fn malformed() -> Error {
+    Error::new(ErrorKind::InvalidBytes, "the geometry's binary form is malformed", "Pass a PostGIS geometry.")
+}
+
+pub fn read(bytes: &[u8]) -> Result<Shape> {
+    let mut reader = Reader::new(bytes);
+    let mut shape = Shape::default();
+    let mut srid = None;
+    let mut remaining = 1_u64;
+    while remaining > 0 {
+        remaining -= 1;
+        reader.byte_order().ok_or_else(malformed)?;
+        let code = reader.u32().ok_or_else(malformed)?;
+        if code & HAS_SRID != 0 {
+            srid = reader.u32();
+        }
+        let count = |reader: &mut Reader| reader.u32().ok_or_else(malformed);
+        let mut push = |reader: &mut Reader, kind, len| {
+            let points = read_points(reader, len, code).ok_or_else(malformed)?;
+            // POINT EMPTY is written as two NaNs.
+            if kind == PartKind::Point && points[0].0.iter().all(|part| part.is_nan()) {
+                return Ok(());
+            }
+            check_srid(srid)?;
+            shape.push(kind, points)
+        };
+        match code & 0xffff {
+            1 => push(&mut reader, PartKind::Point, 1)?,
+            2 => match count(&mut reader)? {
+                0 => {}
+                len => push(&mut reader, PartKind::Line, len)?,
+            },
+            3 | 17 => {
+                for ring in 0..count(&mut reader)? {
+                    let len = count(&mut reader)?;
+                    push(&mut reader, if ring == 0 { PartKind::Shell } else { PartKind::Hole }, len)?;
+                }
+            }
+            4..=7 | 11 | 12 | 15 | 16 => remaining += u64::from(count(&mut reader)?),
+            // Curves are made linear before they come here, but an empty one may keep its type.
+            8..=10 if count(&mut reader)? == 0 => {}
+            _ => return Err(malformed()),
+        }
+    }
+    Ok(shape)
+}
+
+fn read_points(reader: &mut Reader, len: u32, code: u32) -> Option<Vec<([f64; 2], Option<f64>)>> {
+    let mut point = || {
+        let position = [reader.f64()?, reader.f64()?];
+        let height = if code & HAS_Z != 0 { Some(reader.f64()?) } else { None };
+        if code & HAS_M != 0 {
+            reader.f64()?;
+        }
+        Some((position, height))
+    };
+    (0..len).map(|_| point()).collect()
+}
+
+fn check_srid(srid: Option<u32>) -> Result<()> {
+    if srid == Some(WGS84) {
+        return Ok(());
+    }
+    Err(Error::invalid(
+        format!("the geometry has SRID {}, so its place on Earth is unknown", srid.unwrap_or(0)),
+        "Give it its SRID, for example ST_SetSRID(geom, 4326) for longitude and latitude.",
+    ))
+}
+
+/// Builds one geometry. Only the outermost header carries the SRID.
+struct Writer(Vec<u8>);
+
+impl Writer {
+    fn new(code: u32) -> Self {
+        let mut writer = Self(Vec::new());
+        writer.header(code | HAS_SRID).count(WGS84 as usize);
+        writer
+    }
+
+    fn header(&mut self, code: u32) -> &mut Self {
+        self.0.push(1);
+        self.count(code as usize)
+    }
+
+    fn count(&mut self, count: usize) -> &mut Self {
+        self.0.extend((count as u32).to_le_bytes());
+        self
+    }
+
+    fn numbers(&mut self, numbers: &[f64]) {
+        self.0.extend(numbers.iter().flat_map(|number| number.to_le_bytes()));
+    }
+
+    fn path(&mut self, path: &[[f64; 2]]) {
+        self.count(path.len()).numbers(path.as_flattened());
+    }
+
+    fn rings(&mut self, polygon: &Polygon) {
+        self.count(polygon.len());
+        polygon.iter().for_each(|ring| self.path(ring));
+    }
+}
+
+pub fn point(position: [f64; 2]) -> Vec<u8> {
+    let mut writer = Writer::new(1);
+    writer.numbers(&position);
+    writer.0
+}
+
+pub fn point_z([lon, lat]: [f64; 2], height: f64) -> Vec<u8> {
+    let mut writer = Writer::new(1 | HAS_Z);
+    writer.numbers(&[lon, lat, height]);
+    writer.0
+}
+
+pub fn line(path: &[[f64; 2]]) -> Vec<u8> {
+    let mut writer = Writer::new(2);
+    writer.path(path);
+    writer.0
+}
+
+/// A polygon if there is exactly one, else a multipolygon.
+pub fn polygons(polygons: &[Polygon]) -> Vec<u8> {
+    let [polygon] = polygons else { return multipolygon(polygons) };
+    let mut writer = Writer::new(3);
+    writer.rings(polygon);
+    writer.0
+}
+
+pub fn multipolygon(polygons: &[Polygon]) -> Vec<u8> {
+    let mut writer = Writer::new(6);
+    writer.count(polygons.len());
+    polygons.iter().for_each(|polygon| writer.header(3).rings(polygon));
+    writer.0
+}

@@ -1,0 +1,98 @@
+//! A sorted set of cell indexes, held as runs.
+
+use std::ops::Range;
+
+/// Each index has a *position*: how many indexes of the set are less than it.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct CellSet {
+    runs: Vec<Run>,
+    len: usize,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+struct Run {
+    start: u64,
+    end: u64,
+    position: usize,
+}
+
+impl CellSet {
+    /// Adds a range that is not empty, and lies beyond all that is in the set.
+    #[inline]
+    pub fn push_run(&mut self, range: Range<u64>) {
+        match self.runs.last_mut() {
+            Some(last) if last.end == range.start => last.end = range.end,
+            _ => self.runs.push(Run { start: range.start, end: range.end, position: self.len }),
+        }
+        self.len += (range.end - range.start) as usize;
+    }
+
+    #[inline]
+    pub fn push(&mut self, index: u64) {
+        self.push_run(index..index + 1);
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    pub fn runs(&self) -> impl ExactSizeIterator<Item = Range<u64>> {
+        self.runs.iter().map(|run| run.start..run.end)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = u64> {
+        self.runs().flatten()
+    }
+
+    /// The indexes at a range of positions.
+    pub fn slice(&self, positions: Range<usize>) -> impl Iterator<Item = u64> {
+        let first = self.runs.partition_point(|run| run.position <= positions.start).saturating_sub(1);
+        let skip = move |run: &Run| run.start + positions.start.saturating_sub(run.position) as u64..run.end;
+        self.runs[first..].iter().flat_map(skip).take(positions.end - positions.start)
+    }
+
+    pub fn index_at(&self, position: usize) -> u64 {
+        let run = self.runs[self.runs.partition_point(|run| run.position <= position) - 1];
+        run.start + (position - run.position) as u64
+    }
+
+    /// How many indexes of the set are less than `index`.
+    pub fn rank(&self, index: u64) -> usize {
+        let run = self.runs.get(self.runs.partition_point(|run| run.end <= index));
+        run.map_or(self.len, |run| run.position + index.saturating_sub(run.start) as usize)
+    }
+
+    /// The positions of the set's indexes within a range.
+    pub fn positions(&self, range: Range<u64>) -> Range<usize> {
+        self.rank(range.start)..self.rank(range.end)
+    }
+
+    pub fn position(&self, index: u64) -> Option<usize> {
+        self.finder()(index)
+    }
+
+    /// A look-up of positions that is quick when one index lies near the one before.
+    #[inline]
+    pub fn finder(&self) -> impl FnMut(u64) -> Option<usize> {
+        let mut last = Run { start: 0, end: 0, position: 0 };
+        move |index| {
+            if !(last.start..last.end).contains(&index) {
+                last = *self.runs.get(self.runs.partition_point(|run| run.end <= index))?;
+            }
+            index.checked_sub(last.start).map(|offset| last.position + offset as usize)
+        }
+    }
+}
+
+impl FromIterator<u64> for CellSet {
+    /// From indexes in strictly increasing order.
+    fn from_iter<I: IntoIterator<Item = u64>>(indexes: I) -> Self {
+        let mut set = Self::default();
+        indexes.into_iter().for_each(|index| set.push(index));
+        set
+    }
+}

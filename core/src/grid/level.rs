@@ -1,0 +1,224 @@
+//! One resolution of one grid. Algorithms hold a `Level` and name its cells by index.
+
+use std::fmt;
+use std::ops::Range;
+
+use super::{Cell, GridKind, Neighbors, Ring, Shares};
+use crate::geometry::{Cap, Points, Vec3};
+use crate::{Error, Result};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Level {
+    kind: GridKind,
+    pub(super) res: u8,
+}
+
+impl Level {
+    pub fn new(kind: GridKind, resolution: i32) -> Result<Self> {
+        let tree = kind.tree();
+        match u8::try_from(resolution) {
+            Ok(res) if (tree.coarsest..=tree.finest).contains(&res) => Ok(Self { kind, res }),
+            _ => Err(Error::invalid(
+                format!("resolution {resolution} is out of range for grid \"{kind}\""),
+                format!(
+                    "Use {} to {}. Resolution {} suits 10 m imagery.",
+                    tree.coarsest,
+                    tree.finest,
+                    kind.resolution_for(100.0)
+                ),
+            )),
+        }
+    }
+
+    pub(super) fn known(kind: GridKind, res: u8) -> Self {
+        Self { kind, res }
+    }
+
+    pub fn kind(self) -> GridKind {
+        self.kind
+    }
+
+    pub fn resolution(self) -> i32 {
+        self.res.into()
+    }
+
+    /// Another resolution of the same grid.
+    pub fn at(self, resolution: i32) -> Result<Self> {
+        Self::new(self.kind, resolution)
+    }
+
+    pub fn coarser(self) -> Option<Self> {
+        (self != self.coarsest()).then(|| Self { res: self.res - 1, ..self })
+    }
+
+    pub fn finer(self) -> Option<Self> {
+        (self != self.finest()).then(|| Self { res: self.res + 1, ..self })
+    }
+
+    pub fn coarsest(self) -> Self {
+        Self { res: self.kind.tree().coarsest, ..self }
+    }
+
+    pub fn finest(self) -> Self {
+        Self { res: self.kind.tree().finest, ..self }
+    }
+
+    pub fn aperture(self) -> u64 {
+        self.kind.tree().aperture
+    }
+
+    /// How many slots of `finer` lie below one cell of this level.
+    #[inline]
+    pub fn span(self, finer: Self) -> u64 {
+        self.kind.tree().powers[usize::from(finer.res - self.res)]
+    }
+
+    /// Indexes run from zero to below this.
+    pub fn slots(self) -> u64 {
+        self.kind.tree().roots * self.coarsest().span(self)
+    }
+
+    /// The slots of `finer` below a cell.
+    pub fn below(self, index: u64, finer: Self) -> Range<u64> {
+        index * self.span(finer)..(index + 1) * self.span(finer)
+    }
+
+    /// Refuses to combine values of two levels.
+    pub fn require_same(self, other: Self) -> Result<()> {
+        if self == other {
+            return Ok(());
+        }
+        let what = if self.kind == other.kind { "resolutions" } else { "grids" };
+        Err(Error::invalid(
+            format!("cannot mix {what}: {self} and {other}"),
+            "Use one grid and one resolution for all inputs.",
+        ))
+    }
+
+    /// Refuses to combine cells of two grids.
+    pub fn require_same_grid(self, other: Self) -> Result<()> {
+        if self.kind == other.kind {
+            return Ok(());
+        }
+        Err(Error::invalid(
+            format!("cannot mix grids: \"{}\" and \"{}\"", self.kind, other.kind),
+            "Move a cell to another grid with dggs_cell(dggs_center(cell), resolution, grid).",
+        ))
+    }
+
+    #[inline]
+    pub fn cell(self, index: u64) -> Cell {
+        Cell::from_index(self, index)
+    }
+
+    pub fn exists(self, index: u64) -> bool {
+        index < self.slots() && self.kind.grid().exists(self.res, index)
+    }
+
+    pub fn is_full(self, index: u64) -> bool {
+        self.kind.grid().is_full(self.res, index)
+    }
+
+    /// Calls `visit` with the runs of cells of `finer` that descend from a cell, in order.
+    pub fn descendants(self, index: u64, finer: Self, visit: &mut impl FnMut(Range<u64>)) {
+        match self.finer() {
+            Some(next) if self != finer && !self.is_full(index) => {
+                for child in self.below(index, next).filter(|&child| next.exists(child)) {
+                    next.descendants(child, finer, visit);
+                }
+            }
+            _ => visit(self.below(index, finer)),
+        }
+    }
+
+    /// Whether every slot of a range, which must not be empty, holds a cell.
+    pub fn all_exist(self, range: Range<u64>) -> bool {
+        fn holds(level: Level, slots: Range<u64>, target: Level, range: &Range<u64>) -> bool {
+            let span = level.span(target);
+            (slots.start.max(range.start / span)..slots.end.min(range.end.div_ceil(span))).all(|index| {
+                level.exists(index)
+                    && match level.finer() {
+                        Some(next) if level != target && !level.is_full(index) => {
+                            holds(next, level.below(index, next), target, range)
+                        }
+                        _ => true,
+                    }
+            })
+        }
+        range.end <= self.slots() && holds(self.coarsest(), 0..self.coarsest().slots(), self, &range)
+    }
+
+    pub fn count(self) -> u64 {
+        self.kind.grid().count(self.res)
+    }
+
+    pub fn locate(self, p: Vec3) -> u64 {
+        // Where cells meet at a pole, step 6 mm down the point's own meridian. The cell found there
+        // holds the point on a flat map too.
+        let reach2 = p.x * p.x + p.y * p.y;
+        let step = if reach2 < 1e-18 && reach2 > 0.0 { 1e-9 / reach2.sqrt() } else { 1.0 };
+        self.kind.grid().locate(self.res, Vec3::new(p.x * step, p.y * step, p.z))
+    }
+
+    pub fn center(self, index: u64) -> Vec3 {
+        self.kind.grid().center(self.res, index)
+    }
+
+    pub fn centers(self, indexes: &[u64], out: &mut Points) {
+        self.kind.grid().centers(self.res, indexes, out);
+    }
+
+    pub fn bound(self, index: u64) -> Cap {
+        self.kind.grid().bound(self.res, index)
+    }
+
+    pub fn cell_radius(self) -> f64 {
+        self.kind.grid().cell_radius(self.res)
+    }
+
+    pub fn area(self, index: u64) -> f64 {
+        self.kind.grid().area(self.res, index)
+    }
+
+    pub fn typical_area(self) -> f64 {
+        self.kind.grid().typical_area(self.res)
+    }
+
+    pub fn spacing(self) -> f64 {
+        self.kind.grid().spacing(self.res)
+    }
+
+    pub fn neighbors(self, index: u64) -> Neighbors {
+        self.kind.grid().neighbors(self.res, index)
+    }
+
+    pub fn ring(self, index: u64) -> Ring {
+        self.kind.grid().ring(self.res, index)
+    }
+
+    pub fn pattern(self, index: u64) -> Option<usize> {
+        self.kind.grid().pattern(self.res, index)
+    }
+
+    pub fn corners(self, index: u64, out: &mut Vec<Vec3>) {
+        self.kind.grid().corners(self.res, index, out);
+    }
+
+    pub fn side(self, index: u64, k: usize, out: &mut Vec<Vec3>) {
+        self.kind.grid().side(self.res, index, k, out);
+    }
+
+    pub fn outline(self, index: u64) -> Vec<Vec3> {
+        self.kind.grid().outline(self.res, index)
+    }
+
+    pub fn shares(self, index: u64) -> Shares {
+        self.kind.grid().shares(self.res, index)
+    }
+}
+
+impl fmt::Display for Level {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "\"{}\" resolution {}", self.kind, self.res)
+    }
+}

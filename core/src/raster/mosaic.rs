@@ -1,0 +1,221 @@
+//! Aligned tiles read as one raster. Tiles wait in a scratch file, and only a few are in memory.
+
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::FileExt;
+use std::sync::{Arc, Mutex};
+
+use rustc_hash::FxHashMap;
+
+use super::rect::Rect;
+use super::{Band, Frame};
+use crate::{Error, Result};
+
+/// Tiles stay in memory until this many bytes of others have been used after them.
+const CACHE_BYTES: usize = 16 << 20;
+
+/// Some pixels as numbers, with NaN for voids.
+pub(super) struct Window {
+    pub rect: Rect,
+    pub width: usize,
+    pub values: Vec<f64>,
+}
+
+enum Storage {
+    Memory(Arc<Band>),
+    Scratch { offset: u64, len: usize },
+}
+
+struct Tile {
+    rect: Rect,
+    frame: Frame,
+    storage: Storage,
+}
+
+/// Two generations of tiles. The older one is dropped when the newer one is full.
+#[derive(Default)]
+struct Cache {
+    newer: FxHashMap<u32, Arc<Band>>,
+    older: FxHashMap<u32, Arc<Band>>,
+    bytes: usize,
+}
+
+pub struct Mosaic {
+    pub frame: Frame,
+    pub(super) bounds: Rect,
+    tiles: Vec<Tile>,
+    /// The tiles that reach each square of a lattice.
+    squares: FxHashMap<[i64; 2], Vec<u32>>,
+    square: i64,
+    scratch: Option<File>,
+    cache: Mutex<Cache>,
+}
+
+pub struct MosaicBuilder {
+    tiles: Vec<Tile>,
+    scratch: Option<File>,
+    written: u64,
+}
+
+fn scratch_failed(cause: io::Error) -> Error {
+    Error::limit(
+        format!("could not use the temporary file for raster tiles: {cause}"),
+        "Check the free space on the server's disk.",
+    )
+}
+
+impl MosaicBuilder {
+    /// Without a `scratch` file, all tiles stay in memory.
+    pub fn new(scratch: Option<File>) -> Self {
+        Self { tiles: Vec::new(), scratch, written: 0 }
+    }
+
+    /// About how many bytes the index of tiles takes.
+    pub fn index_bytes(&self) -> f64 {
+        300.0 * self.tiles.len() as f64
+    }
+
+    pub fn push(&mut self, band: Band) -> Result<()> {
+        let size = [band.width as i64, band.height as i64];
+        let min = self.tiles.first().map_or(Ok([0, 0]), |first| place(&first.frame, &band))?;
+        let (rect, frame) = (Rect { min, max: [min[0] + size[0], min[1] + size[1]] }, band.frame);
+        let storage = match &self.scratch {
+            None => Storage::Memory(Arc::new(band)),
+            Some(file) => {
+                let (offset, len) = (self.written, band.bytes().len());
+                file.write_all_at(band.bytes(), offset).map_err(scratch_failed)?;
+                self.written += len as u64;
+                Storage::Scratch { offset, len }
+            }
+        };
+        self.tiles.push(Tile { rect, frame, storage });
+        Ok(())
+    }
+
+    /// The mosaic, or `None` if it has no tiles.
+    pub fn finish(self) -> Option<Mosaic> {
+        // Count from the top left tile, whatever the order of the rows, as the untiled raster does.
+        let mut tiles = self.tiles;
+        tiles.sort_by_key(|tile| [tile.rect.min[1], tile.rect.min[0]]);
+        let (frame, shift) = tiles.first().map(|first| (first.frame, first.rect.min))?;
+        for Tile { rect, .. } in &mut tiles {
+            [rect.min, rect.max] =
+                [rect.min, rect.max].map(|corner| [corner[0] - shift[0], corner[1] - shift[1]]);
+        }
+        let square = tiles.iter().flat_map(|tile| tile.rect.size()).fold(64, i64::max);
+        let mut squares = FxHashMap::<_, Vec<u32>>::default();
+        for (tile, number) in tiles.iter().zip(0..) {
+            tile.rect.squares(square).for_each(|key| squares.entry(key).or_default().push(number));
+        }
+        let bounds = tiles.iter().map(|tile| tile.rect).reduce(Rect::join)?;
+        Some(Mosaic { frame, bounds, tiles, squares, square, scratch: self.scratch, cache: Mutex::default() })
+    }
+}
+
+/// The column and row of `band`'s corner in `frame`, to whose pixels it must be aligned.
+fn place(frame: &Frame, band: &Band) -> Result<[i64; 2]> {
+    let hint = "Quantize each source on its own and join the layers with dggs_merge, or align them with ST_Resample.";
+    if band.frame.srid != frame.srid {
+        return Err(Error::invalid(
+            format!("the tiles have different SRIDs, {} and {}", frame.srid, band.frame.srid),
+            hint,
+        ));
+    }
+    let corner = frame.pixel(band.frame.origin).map(f64::round);
+    let fits = |pixel: [f64; 2]| {
+        let found = frame.pixel(band.frame.coordinates(pixel));
+        (0..2).all(|k| (found[k] - corner[k] - pixel[k]).abs() < 1e-3 && corner[k].abs() < 1e12)
+    };
+    if [[0.0, 0.0], [band.width as f64, 0.0], [0.0, band.height as f64]].into_iter().all(fits) {
+        return Ok(corner.map(|edge| edge as i64));
+    }
+    let (one, other) = (frame.origin, band.frame.origin);
+    Err(Error::invalid(
+        format!("the tiles at {one:?} and {other:?} are not aligned: their pixels differ in size or place"),
+        hint,
+    ))
+}
+
+impl Mosaic {
+    pub fn single(band: Band) -> Result<Self> {
+        let mut builder = MosaicBuilder::new(None);
+        builder.push(band)?;
+        Ok(builder.finish().expect("it has a tile"))
+    }
+
+    pub(super) fn rects(&self) -> impl Iterator<Item = Rect> {
+        self.tiles.iter().map(|tile| tile.rect)
+    }
+
+    fn band(&self, number: u32) -> Result<Arc<Band>> {
+        let (offset, len) = match &self.tiles[number as usize].storage {
+            Storage::Memory(band) => return Ok(band.clone()),
+            &Storage::Scratch { offset, len } => (offset, len),
+        };
+        let mut cache = self.cache.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+        if let Some(band) = cache.newer.get(&number) {
+            return Ok(band.clone());
+        }
+        let band = match cache.older.remove(&number) {
+            Some(band) => band,
+            None => {
+                let mut bytes = vec![0; len];
+                let file = self.scratch.as_ref().expect("the tile was written to it");
+                file.read_exact_at(&mut bytes, offset).map_err(scratch_failed)?;
+                Arc::new(Band::read(bytes)?.expect("the tile had pixels"))
+            }
+        };
+        // Four tiles meet at a corner, however large they are.
+        if cache.bytes > CACHE_BYTES && cache.newer.len() >= 4 {
+            (cache.older, cache.bytes) = (std::mem::take(&mut cache.newer), 0);
+        }
+        cache.bytes += len + 200;
+        cache.newer.insert(number, band.clone());
+        Ok(band)
+    }
+
+    /// The pixels of `rect`, or `None` if no tile reaches it. Tiles may overlap where they agree.
+    pub(super) fn window(&self, rect: Rect) -> Result<Option<Window>> {
+        if rect.meet(self.bounds).area() == 0.0 {
+            return Ok(None);
+        }
+        let near = rect.meet(self.bounds).squares(self.square).filter_map(|key| self.squares.get(&key));
+        let mut numbers: Vec<u32> = near.flatten().copied().collect();
+        numbers.retain(|&number| self.tiles[number as usize].rect.meet(rect).area() > 0.0);
+        numbers.sort_unstable();
+        numbers.dedup();
+        if numbers.is_empty() {
+            return Ok(None);
+        }
+        let width = rect.size()[0] as usize;
+        let (mut values, mut row) = (vec![f64::NAN; rect.area() as usize], Vec::new());
+        for (i, &number) in numbers.iter().enumerate() {
+            let (band, tile) = (self.band(number)?, self.tiles[number as usize].rect);
+            let part = tile.meet(rect);
+            for y in part.min[1]..part.max[1] {
+                let offset = |of: Rect| ((y - of.min[1]) * of.size()[0] + part.min[0] - of.min[0]) as usize;
+                let out = &mut values[offset(rect)..][..part.size()[0] as usize];
+                if i == 0 {
+                    band.read_pixels(offset(tile), out);
+                    continue;
+                }
+                row.resize(out.len(), 0.0);
+                band.read_pixels(offset(tile), &mut row);
+                for (x, (out, &value)) in
+                    out.iter_mut().zip(&row).enumerate().filter(|(_, pair)| !pair.1.is_nan())
+                {
+                    if !out.is_nan() && *out != value {
+                        let at =
+                            self.frame.coordinates([(part.min[0] + x as i64) as f64 + 0.5, y as f64 + 0.5]);
+                        return Err(Error::invalid(
+                            format!("tiles overlap at {at:?} with different values, {out} and {value}"),
+                            "Quantize each source on its own and join the layers with dggs_merge, or use ST_Union first.",
+                        ));
+                    }
+                    *out = value;
+                }
+            }
+        }
+        Ok(Some(Window { rect, width, values }))
+    }
+}

@@ -1,0 +1,255 @@
+//! Puts a raster's values on cells, after Li et al., "Integration of heterogeneous terrain data into
+//! Discrete Global Grid Systems".
+
+use std::collections::BTreeMap;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use super::atlas::{Atlas, Chart, MAX_RADIUS};
+use super::footprint::Footprint;
+use super::frame::{WGS84, project};
+use super::sample::{Kernel, sample};
+use super::summarize::{Statistic, Summarizer, Tally, into_batch};
+use super::{Crs, Mosaic};
+use crate::geometry::{Cap, Points, Shape};
+use crate::grid::{GridKind, Level};
+use crate::walk::{self, Batch, Block, Selection, Subtree, Visitor, Walk};
+use crate::work::Work;
+use crate::{Error, Result, check};
+
+/// Larger cells reach so far that a local CRS cannot hold their outlines. They are summarized in parts.
+const LARGEST_SPACING: f64 = 300_000.0;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Method {
+    Sample(Kernel),
+    Summarize(Statistic),
+}
+
+impl FromStr for Method {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        let options = [
+            ("nearest", Self::Sample(Kernel::Nearest)),
+            ("bilinear", Self::Sample(Kernel::Bilinear)),
+            ("cubic", Self::Sample(Kernel::Cubic)),
+            ("mean", Self::Summarize(Statistic::Mean)),
+            ("min", Self::Summarize(Statistic::Min)),
+            ("max", Self::Summarize(Statistic::Max)),
+            ("sum", Self::Summarize(Statistic::Sum)),
+            ("mode", Self::Summarize(Statistic::Mode)),
+        ];
+        check::choice("method", name, &options)
+    }
+}
+
+pub struct Options {
+    /// By default, the coarsest whose cells are no larger than a pixel.
+    pub resolution: Option<i32>,
+    pub grid: GridKind,
+    pub method: Method,
+    pub region: Option<Shape>,
+    pub void_edges: bool,
+}
+
+pub struct Quantizer<'a> {
+    pub level: Level,
+    mosaic: &'a Mosaic,
+    options: &'a Options,
+    crs: &'a dyn Crs,
+    footprint: Footprint,
+}
+
+/// Skips the subtrees that are off the raster.
+struct OnRaster {
+    reach: f64,
+    block: u64,
+}
+
+struct Near(Arc<[Cap]>);
+
+/// What is computed for a block, given a way to find points in the raster's coordinates.
+type Compute<'a, T> =
+    dyn Fn(&Block, &dyn Fn(&Points) -> Result<Vec<[f64; 2]>>, &mut T) -> Result<()> + Sync + 'a;
+
+enum Task<T> {
+    Open(Subtree<Near>, Option<Chart>),
+    Done(T),
+}
+
+impl Visitor for OnRaster {
+    type State = Near;
+    type Output = ();
+
+    fn enter(&self, Near(caps): &Near, _: Level, cap: Cap, (): &mut ()) -> Option<Near> {
+        let cap = cap.grown(self.reach);
+        let near: Arc<[Cap]> = caps.iter().copied().filter(|piece| piece.meets(cap)).collect();
+        (!near.is_empty()).then_some(Near(near))
+    }
+
+    fn is_block(&self, _: &Near, cells: u64) -> bool {
+        cells <= self.block
+    }
+
+    fn visit(&self, _: &Near, _: &Block, (): &mut ()) -> Result<()> {
+        Ok(())
+    }
+}
+
+impl<'a> Quantizer<'a> {
+    pub fn new(mosaic: &'a Mosaic, options: &'a Options, crs: &'a dyn Crs, work: &Work) -> Result<Self> {
+        let footprint = Footprint::new(mosaic, crs, work.stop)?;
+        let resolution =
+            options.resolution.unwrap_or_else(|| options.grid.resolution_for(footprint.pixel_area));
+        Ok(Self { level: Level::new(options.grid, resolution)?, mosaic, options, crs, footprint })
+    }
+
+    fn area(&self) -> f64 {
+        self.mosaic.rects().map(|rect| rect.area()).sum::<f64>() * self.footprint.pixel_area
+    }
+
+    /// Streams the cells that get a value, in order.
+    pub fn run(&self, work: &Work, mut emit: impl FnMut(&Batch) -> Result<()>) -> Result<()> {
+        let Self { level, mosaic, options, .. } = *self;
+        let selection = Selection::region(level, options.region.as_ref())?;
+        let mut count = 0;
+        let mut emit = |batch: Batch| {
+            count += batch.indexes.len();
+            emit(&batch)
+        };
+        match options.method {
+            Method::Sample(kernel) => {
+                let compute: &Compute<Batch> = &|block, locate, out| {
+                    let mut pixels = locate(&block.centers)?;
+                    pixels.iter_mut().for_each(|image| *image = mosaic.frame.pixel(*image));
+                    sample(mosaic, kernel, options.void_edges, &block.indexes, &pixels, out)
+                };
+                self.walk(&selection, 0.0, 60.0, compute, work, emit)?;
+            }
+            Method::Summarize(statistic) if level.spacing() <= LARGEST_SPACING => {
+                let summarizer = self.summarizer(level, statistic, work);
+                let compute: &Compute<Batch> = &|block, locate, out| {
+                    let outlines = summarizer.outlines(block);
+                    summarizer.tally(&outlines, &locate(&outlines.0)?, into_batch(block, out))
+                };
+                self.walk(
+                    &selection,
+                    level.cell_radius(),
+                    250.0 + 5.0 * summarizer.pixels,
+                    compute,
+                    work,
+                    emit,
+                )?;
+            }
+            Method::Summarize(statistic) => emit(self.summarize_in_parts(&selection, statistic, work)?)?,
+        }
+        if count == 0 && self.area() < 4.0 * level.typical_area() {
+            work.notice_no_cells(level, self.area());
+        } else if count == 0 && selection.estimate < 4.0 {
+            selection.explain_no_cells(work);
+        }
+        Ok(())
+    }
+
+    fn summarizer(&self, level: Level, statistic: Statistic, work: &Work) -> Summarizer<'a> {
+        let pixels = level.typical_area() / self.footprint.pixel_area;
+        Summarizer {
+            mosaic: self.mosaic,
+            level,
+            statistic,
+            period: self.footprint.period,
+            pixels,
+            stop: work.stop,
+        }
+    }
+
+    /// Summarizes cells of some 20 km, and gives each to the large cell that holds its centre.
+    fn summarize_in_parts(&self, selection: &Selection, statistic: Statistic, work: &Work) -> Result<Batch> {
+        let level = self.level;
+        let parts = level.kind().levels().find(|parts| parts.spacing() <= 20_000.0).unwrap_or(level);
+        let (wanted, summarizer) =
+            (walk::cover_set(selection, work)?, self.summarizer(parts, statistic, work));
+        let compute: &Compute<Vec<(u64, Tally)>> = &|block, locate, out| {
+            let outlines = summarizer.outlines(block);
+            summarizer.tally(&outlines, &locate(&outlines.0)?, |cell, tally| {
+                out.push((level.locate(block.centers.get(cell)), tally))
+            })
+        };
+        let mut tallies = BTreeMap::new();
+        self.walk(
+            &Selection::all(parts),
+            parts.cell_radius(),
+            250.0 + 5.0 * summarizer.pixels,
+            compute,
+            work,
+            |found| {
+                for (index, tally) in found.into_iter().filter(|(index, _)| wanted.position(*index).is_some())
+                {
+                    tallies.entry(index).or_insert_with(|| Tally::new(statistic)).merge(tally);
+                }
+                Ok(())
+            },
+        )?;
+        let mut batch = Batch::default();
+        for (index, mut tally) in tallies {
+            tally.value().into_iter().for_each(|value| batch.push(index, value));
+        }
+        Ok(batch)
+    }
+
+    /// Runs `compute` on the blocks within `reach` of the raster. A cell takes about `nanos`.
+    fn walk<T: Default + Send>(
+        &self,
+        selection: &Selection,
+        reach: f64,
+        nanos: f64,
+        compute: &Compute<T>,
+        work: &Work,
+        emit: impl FnMut(T) -> Result<()>,
+    ) -> Result<()> {
+        let (level, frame, period) = (selection.level, self.mosaic.frame, self.footprint.period);
+        let cells = selection.estimate.min(self.area() / level.typical_area());
+        work.check_cells(cells, level)?;
+        let (task_cells, load) = walk::plan(cells, nanos);
+        let fits_chart = (MAX_RADIUS / (2.0 * level.cell_radius())).powi(2).max(256.0) as u64;
+        let visitor = OnRaster { reach, block: (100_000.0 / nanos).clamp(1.0, 1024.0) as u64 };
+        let walk = Walk { selection, stop: work.stop };
+        let bounds = self.mosaic.bounds;
+        let middle = frame.coordinates([0, 1].map(|k| 0.5 * (bounds.min[k] + bounds.max[k]) as f64))[0];
+        let finish = |subtree, locate: &dyn Fn(&Points) -> Result<Vec<[f64; 2]>>| {
+            let wrapped = |points: &Points| {
+                let mut images = locate(points)?;
+                if let Some(period) = period {
+                    images.iter_mut().for_each(|image| {
+                        image[0] -= period * ((image[0] - middle) / period + 0.5 + 1e-12).floor()
+                    });
+                }
+                Ok(images)
+            };
+            let mut out = T::default();
+            walk.finish(&visitor, (subtree, ()), |_, block, ()| compute(block, &wrapped, &mut out))?;
+            Ok(out)
+        };
+        let mut atlas = Atlas::new(self.crs, frame, period, level.spacing());
+        let everything = Near(self.footprint.caps.clone());
+        let tasks = walk.tasks(&visitor, &everything, task_cells.min(fits_chart))?.map(|task| {
+            let (subtree, ()) = task?;
+            match atlas.chart(subtree.cap.grown(reach))? {
+                // Only this thread may ask for exact transformations.
+                None if frame.srid != WGS84 => {
+                    finish(subtree, &|points| project(self.crs, frame.srid, points.iter())).map(Task::Done)
+                }
+                chart => Ok(Task::Open(subtree, chart)),
+            }
+        });
+        let complete = |task| match task {
+            Task::Done(out) => Ok(out),
+            Task::Open(subtree, Some(chart)) => finish(subtree, &|points| Ok(chart.project(points))),
+            Task::Open(subtree, None) => {
+                finish(subtree, &|points| Ok(points.iter().map(|p| p.to_degrees()).collect()))
+            }
+        };
+        work.stream(load, tasks, complete, emit)
+    }
+}

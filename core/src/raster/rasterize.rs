@@ -1,0 +1,86 @@
+//! Draws a layer as a north-up raster. Each pixel takes the value of the cell under its centre.
+
+use super::frame::{WGS84, project};
+use super::{Band, Crs, Frame};
+use crate::geometry::{Cap, Vec3};
+use crate::layer::Layer;
+use crate::work::{Load, Work};
+use crate::{Error, Result, check, stats};
+
+/// The UTM or UPS zone of a layer that fits one, or else longitude and latitude.
+fn default_srid(cap: Cap) -> i32 {
+    let [lon, lat] = cap.center.to_degrees();
+    let zone = if lat.abs() > 84.0 { 61 } else { ((lon + 180.0) / 6.0) as i32 % 60 + 1 };
+    if cap.radius > 0.1 { WGS84 } else { zone + if lat < 0.0 { 32700 } else { 32600 } }
+}
+
+/// The raster's binary form. `pixel_size` is metres on the ground at the layer's middle.
+pub fn rasterize(
+    layer: &Layer,
+    pixel_size: Option<f64>,
+    srid: Option<i32>,
+    crs: &dyn Crs,
+    work: &Work,
+) -> Result<Vec<u8>> {
+    let size = pixel_size
+        .map_or(Ok(layer.level.typical_area().sqrt()), |size| check::positive("pixel_size", size))?;
+    layer.check_memory(60.0, work)?;
+    let centers: Vec<Vec3> = layer.centers(work)?.iter().collect();
+    let cap = Cap::around(&centers);
+    let srid = check::count("srid", srid.unwrap_or_else(|| default_srid(cap)).into(), 1, 998_999)? as i32;
+    let no_image = || {
+        Error::invalid(
+            format!("the layer does not fit on the map of SRID {srid}"),
+            "Choose an SRID that covers it, such as 4326.",
+        )
+    };
+
+    let middle = if cap.radius < 1.5 { cap.center } else { Vec3::new(1.0, 0.0, 0.0) };
+    let origin = project(crs, srid, [middle].into_iter())?[0];
+    let unit = if origin[0].abs() <= 360.0 && origin[1].abs() <= 90.0 { 1e-3 } else { 1.0 };
+    let probe = Frame { srid, origin, column_step: [unit, 0.0], row_step: [0.0, unit] };
+    let ground =
+        probe.ground_steps(crs, &[[0.0, 0.0]])?[0].ok_or_else(no_image)?.map(|step| step.norm() / unit);
+    // A unit that is within a percent of the metre is the metre.
+    let step = ground.map(|metres| if (metres - 1.0).abs() < 0.01 { size } else { size / metres });
+
+    let (mut min, mut max) = ([f64::INFINITY; 2], [f64::NEG_INFINITY; 2]);
+    for chunk in centers.chunks(1 << 14) {
+        work.stop.check()?;
+        let images = project(crs, srid, chunk.iter().copied())?;
+        for k in 0..2 {
+            let (low, high) = stats::min_max(images.iter().map(|image| image[k]));
+            (min[k], max[k]) = (min[k].min(low), max[k].max(high));
+        }
+    }
+    let margin = ground.map(|metres| 6.4e6 * layer.level.cell_radius() / metres);
+    let first = [0, 1].map(|k| ((min[k] - margin[k]) / step[k]).floor());
+    let [width, height] = [0, 1].map(|k| ((max[k] + margin[k]) / step[k]).ceil() - first[k]);
+    if !(width >= 1.0 && height >= 1.0) {
+        return Err(no_image());
+    }
+    if width.max(height) > 65_535.0 || width * height > 1e8 {
+        let fits = size * (width.max(height) / 65_000.0).max((width * height / 9e7).sqrt());
+        let message = format!("a raster of {width:.0} x {height:.0} pixels is larger than PostGIS can hold");
+        return Err(Error::limit(message, format!("A pixel_size of {fits:.3} would fit.")));
+    }
+    work.check_memory(32.0 * width * height, None)?;
+
+    let origin = [first[0] * step[0], (first[1] + height) * step[1]];
+    let frame = Frame { srid, origin, column_step: [step[0], 0.0], row_step: [0.0, -step[1]] };
+    let rows = (0..height as u32).map(|row| {
+        let pixels: Vec<_> =
+            (0..width as u32).map(|column| [f64::from(column) + 0.5, f64::from(row) + 0.5]).collect();
+        frame.positions(crs, &pixels)
+    });
+    let look_up = |row: Vec<Option<Vec3>>| {
+        let value = |p: Option<Vec3>| p.and_then(|p| layer.get(layer.level.locate(p))).unwrap_or(f64::NAN);
+        Ok(row.into_iter().map(value).collect::<Vec<f64>>())
+    };
+    let mut values = Vec::with_capacity((width * height) as usize);
+    work.stream(Load { tasks: height, nanos: 150.0 * width * height }, rows, look_up, |row| {
+        values.extend(row);
+        Ok(())
+    })?;
+    Ok(Band::write(&frame, [width as u16, height as u16], &values))
+}

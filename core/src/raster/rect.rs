@@ -1,0 +1,62 @@
+//! Rectangles of pixels.
+
+/// Columns and rows, from `min` to below `max`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Rect {
+    pub min: [i64; 2],
+    pub max: [i64; 2],
+}
+
+impl Rect {
+    pub fn size(self) -> [i64; 2] {
+        [0, 1].map(|axis| (self.max[axis] - self.min[axis]).max(0))
+    }
+
+    pub fn area(self) -> f64 {
+        self.size()[0] as f64 * self.size()[1] as f64
+    }
+
+    pub fn meet(self, other: Self) -> Self {
+        Self {
+            min: [0, 1].map(|k| self.min[k].max(other.min[k])),
+            max: [0, 1].map(|k| self.max[k].min(other.max[k])),
+        }
+    }
+
+    pub fn join(self, other: Self) -> Self {
+        Self {
+            min: [0, 1].map(|k| self.min[k].min(other.min[k])),
+            max: [0, 1].map(|k| self.max[k].max(other.max[k])),
+        }
+    }
+
+    pub fn grown(self, by: i64) -> Self {
+        Self { min: self.min.map(|edge| edge - by), max: self.max.map(|edge| edge + by) }
+    }
+
+    /// The pixels that hold the points. NaN is passed over.
+    #[inline]
+    pub fn around(points: impl Iterator<Item = [f64; 2]>) -> Self {
+        let (mut min, mut max) = ([1e15; 2], [-1e15; 2]);
+        for point in points {
+            for k in 0..2 {
+                min[k] = if point[k] < min[k] { point[k] } else { min[k] };
+                max[k] = if point[k] > max[k] { point[k] } else { max[k] };
+            }
+        }
+        Self { min: min.map(|edge| floor(edge.max(-1e15))), max: max.map(|edge| floor(edge.min(1e15)) + 1) }
+    }
+
+    /// The squares of a lattice of `size` pixels that it reaches.
+    pub fn squares(self, size: i64) -> impl Iterator<Item = [i64; 2]> {
+        let along = move |k: usize| self.min[k].div_euclid(size)..=(self.max[k] - 1).div_euclid(size);
+        along(1).flat_map(move |y| along(0).map(move |x| [x, y]))
+    }
+}
+
+/// Rounds down without the library call that baseline x86-64 needs for `f64::floor`.
+#[inline(always)]
+pub(super) fn floor(x: f64) -> i64 {
+    let whole = x as i64;
+    whole - i64::from((whole as f64) > x)
+}

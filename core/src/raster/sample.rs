@@ -1,0 +1,102 @@
+//! A raster's value at the centres of cells.
+
+use super::Mosaic;
+use super::mosaic::Window;
+use super::rect::{Rect, floor};
+use crate::Result;
+use crate::walk::Batch;
+
+/// A centre on a pixel's edge belongs to the pixel after it, whichever way rounding errs.
+const EDGE: f64 = 1e-7;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Kernel {
+    Nearest,
+    Bilinear,
+    Cubic,
+}
+
+/// Appends the cells whose centre, given as column and row in `pixels`, gets a value.
+pub fn sample(
+    mosaic: &Mosaic,
+    kernel: Kernel,
+    void_edges: bool,
+    indexes: &[u64],
+    pixels: &[[f64; 2]],
+    out: &mut Batch,
+) -> Result<()> {
+    let rect = Rect::around(pixels.iter().copied()).meet(mosaic.bounds.grown(1));
+    if rect.area() > 64.0 * pixels.len() as f64 + 4096.0 {
+        // The cells are much larger than the pixels, so read only what each needs.
+        let half = pixels.len() / 2;
+        sample(mosaic, kernel, void_edges, &indexes[..half], &pixels[..half], out)?;
+        return sample(mosaic, kernel, void_edges, &indexes[half..], &pixels[half..], out);
+    }
+    let Some(window) = (if rect.area() > 0.0 { mosaic.window(rect.grown(3))? } else { None }) else {
+        return Ok(());
+    };
+    let ([left, top], [right, bottom]) = (rect.min.map(|edge| edge as f64), rect.max.map(|edge| edge as f64));
+    out.indexes.reserve(indexes.len());
+    out.values.reserve(indexes.len());
+    for (&index, &[x, y]) in indexes.iter().zip(pixels) {
+        if !(x >= left && x < right && y >= top && y < bottom) {
+            continue;
+        }
+        let nearest = window.values[window.offset(floor(x + EDGE), floor(y + EDGE))];
+        let value = match kernel {
+            _ if nearest.is_nan() => continue,
+            Kernel::Nearest => nearest,
+            Kernel::Bilinear => window.bilinear(x, y, void_edges),
+            Kernel::Cubic => window.cubic(x, y, void_edges),
+        };
+        if !value.is_nan() {
+            out.push(index, value);
+        }
+    }
+    Ok(())
+}
+
+impl Window {
+    #[inline]
+    fn offset(&self, column: i64, row: i64) -> usize {
+        (row - self.rect.min[1]) as usize * self.width + (column - self.rect.min[0]) as usize
+    }
+
+    /// The pixel whose centre is up and left of a point, and how far the point is past that centre.
+    #[inline]
+    fn corner(&self, x: f64, y: f64) -> (usize, f64, f64) {
+        let (column, row) = (floor(x - 0.5), floor(y - 0.5));
+        (self.offset(column, row), x - 0.5 - column as f64, y - 0.5 - row as f64)
+    }
+
+    #[inline]
+    fn bilinear(&self, x: f64, y: f64, void_edges: bool) -> f64 {
+        let (at, s, t) = self.corner(x, y);
+        let [a, b, c, d] = [at, at + 1, at + self.width, at + self.width + 1].map(|at| self.values[at]);
+        let (upper, lower) = (a + s * (b - a), c + s * (d - c));
+        let value = upper + t * (lower - upper);
+        if !value.is_nan() || void_edges {
+            return value;
+        }
+        let weighted = [(a, (1.0 - s) * (1.0 - t)), (b, s * (1.0 - t)), (c, (1.0 - s) * t), (d, s * t)];
+        let valid = || weighted.into_iter().filter(|(value, _)| !value.is_nan());
+        // Measured from one valid value, so that equal values come back exactly.
+        let base = valid().next().map_or(f64::NAN, |first| first.0);
+        base + valid().map(|(value, weight)| (value - base) * weight).sum::<f64>()
+            / valid().map(|pair| pair.1).sum::<f64>()
+    }
+
+    /// Keys's cubic convolution. Its negative weights cannot be spread safely, so beside a void it is bilinear.
+    fn cubic(&self, x: f64, y: f64, void_edges: bool) -> f64 {
+        let spline = |t: f64, [a, b, c, d]: [f64; 4]| {
+            let (a, c, d) = (a - b, c - b, d - b);
+            b + 0.5 * t * (c - a + t * (2.0 * a + 4.0 * c - d + t * (d - a - 3.0 * c)))
+        };
+        let (at, s, t) = self.corner(x, y);
+        let row = |k: usize| {
+            spline(s, std::array::from_fn(|i| self.values[at + k * self.width + i - self.width - 1]))
+        };
+        let value = spline(t, std::array::from_fn(row));
+        if value.is_nan() && !void_edges { self.bilinear(x, y, false) } else { value }
+    }
+}

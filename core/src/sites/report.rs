@@ -1,0 +1,47 @@
+//! How each site compares with the other feasible cells of its zone, as in the thesis's Tables 6.2 to 6.6.
+
+use super::Plan;
+use super::select::MAXIMIZE;
+use crate::stats;
+
+const OBJECTIVES: [&str; 4] = ["performance_gap", "zone_distance", "previous_distance", "slope"];
+
+pub struct ReportRow {
+    pub zone: i32,
+    pub objective: &'static str,
+    pub at_site: f64,
+    pub mean: f64,
+    /// By how many percent the site is better than the mean. `None` if the mean is zero.
+    pub improvement: Option<f64>,
+    pub best: f64,
+    pub min: f64,
+    pub max: f64,
+}
+
+/// One row for each zone with a site, and each objective that the zone has.
+pub fn report(plan: &Plan) -> Vec<ReportRow> {
+    let mut rows = Vec::new();
+    for (zone, site) in plan.ranked.iter().filter_map(|zone| Some((zone, zone.site?))) {
+        let feasible = plan.feasible(zone);
+        for (k, objective) in
+            plan.objectives.iter().enumerate().filter(|(_, objective)| !objective[site].is_nan())
+        {
+            let values: Vec<f64> = feasible.iter().map(|&at| objective[at]).collect();
+            let (at_site, mean, (min, max)) = (objective[site], stats::mean(&values), stats::min_max(values));
+            let (gain, best) = if MAXIMIZE[k] { (at_site - mean, max) } else { (mean - at_site, min) };
+            let improvement = (mean > 0.0).then(|| 100.0 * gain / mean);
+            rows.push(ReportRow {
+                zone: zone.number,
+                objective: OBJECTIVES[k],
+                at_site,
+                mean,
+                improvement,
+                best,
+                min,
+                max,
+            });
+        }
+    }
+    rows.sort_by_key(|row| row.zone);
+    rows
+}

@@ -1,0 +1,53 @@
+//! Order statistics and the normal distribution.
+
+use std::f64::consts::SQRT_2;
+
+/// The quantile of sorted values, interpolated as SQL's `percentile_cont` does.
+pub fn quantile_of_sorted(sorted: &[f64], q: f64) -> f64 {
+    let at = q * (sorted.len() - 1) as f64;
+    let (low, high) = (sorted[at.floor() as usize], sorted[at.ceil() as usize]);
+    low + (high - low) * at.fract()
+}
+
+/// The same quantile of unsorted values, which it reorders, in linear time.
+pub fn quantile(values: &mut [f64], q: f64) -> f64 {
+    let at = q * (values.len() - 1) as f64;
+    let (_, &mut low, above) = values.select_nth_unstable_by(at as usize, f64::total_cmp);
+    match above.iter().copied().reduce(f64::min) {
+        Some(high) if at.fract() > 0.0 => low + (high - low) * at.fract(),
+        _ => low,
+    }
+}
+
+pub fn median(values: &mut [f64]) -> f64 {
+    quantile(values, 0.5)
+}
+
+/// The median, and the median absolute deviation scaled to a normal standard deviation.
+pub fn median_and_spread(values: &mut [f64]) -> (f64, f64) {
+    let centre = median(values);
+    values.iter_mut().for_each(|value| *value = (*value - centre).abs());
+    (centre, 1.4826 * median(values))
+}
+
+pub fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
+/// The population variance.
+pub fn variance(values: &[f64]) -> f64 {
+    let centre = mean(values);
+    values.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / values.len() as f64
+}
+
+pub fn min_max(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
+    values.into_iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(min, max), v| (min.min(v), max.max(v)))
+}
+
+pub fn normal_cdf(z: f64) -> f64 {
+    0.5 * puruspe::erfc(-z / SQRT_2)
+}
+
+pub fn normal_quantile(p: f64) -> f64 {
+    -SQRT_2 * puruspe::inverfc(2.0 * p)
+}

@@ -1,0 +1,42 @@
+//! The topographic factor of RUSLE3D (Mitasova et al.), as chapter 5 of Abd Aziz uses it.
+
+use super::fill::fill_sinks;
+use super::flow::{Routing, accumulate};
+use crate::layer::Layer;
+use crate::work::Work;
+use crate::{Result, check};
+
+/// The length in metres and the slope of the standard erosion plot.
+const PLOT_LENGTH: f64 = 22.13;
+const PLOT_SLOPE: f64 = 0.09;
+
+pub struct LsOptions {
+    pub m: f64,
+    pub n: f64,
+    /// By default `m + 1`.
+    pub coefficient: Option<f64>,
+}
+
+/// `coefficient (A / 22.13)^m (sin(slope) / 0.09)^n`, for the upslope area A per metre of contour.
+/// Sinks are filled first: water passes through them, and they lose no soil.
+pub fn ls_factor(elevation: &Layer, options: &LsOptions, work: &Work) -> Result<Layer> {
+    let (m, n) = (check::between("m", options.m, 0.0, 5.0)?, check::between("n", options.n, 0.0, 5.0)?);
+    let coefficient = check::positive("coefficient", options.coefficient.unwrap_or(m + 1.0))?;
+    let (areas, drains) = accumulate(&fill_sinks(elevation, work)?, Routing::Multiple, work)?;
+    let own = elevation.areas(work)?;
+    let factor = |at: usize| {
+        let (drain, side) = (drains[at], own[at].sqrt());
+        // In a valley or on a crest the fitted plane says little about the width.
+        let width = if drain.width > 0.0 { drain.width.clamp(0.5 * side, 2.5 * side) } else { side };
+        // Half of the cell's own area lies above its centre.
+        let upslope = (areas[at] - 0.5 * own[at]) / width;
+        let sin = drain.gradient / (1.0 + drain.gradient * drain.gradient).sqrt();
+        if sin.is_nan() {
+            sin
+        } else {
+            coefficient * (upslope / PLOT_LENGTH).powf(m) * (sin / PLOT_SLOPE).powf(n)
+        }
+    };
+    Ok(elevation
+        .with_values(work.map_chunks(elevation.len(), 50.0, |range| Ok(range.map(factor).collect()))?))
+}

@@ -1,0 +1,235 @@
+//! The one hierarchical walk: descend from the roots, prune, and visit the cells that are left in order.
+//!
+//! The calling thread descends until a subtree is small enough to be a task. A worker descends further,
+//! to blocks of cells that are computed together. Where the walk stops descending depends on the input
+//! alone, so results do not depend on the threads.
+
+mod cover;
+mod selection;
+
+pub use cover::{cover, cover_set};
+use selection::Share;
+pub use selection::{Mode, Selection};
+
+use crate::Result;
+use crate::geometry::{Cap, Points, Vec3};
+use crate::grid::Level;
+use crate::work::{Load, Stop, Work};
+
+/// Selected cells of one subtree, in order, with their centres.
+#[derive(Default)]
+pub struct Block {
+    pub indexes: Vec<u64>,
+    pub centers: Points,
+}
+
+impl Block {
+    fn retain(&mut self, mut keep: impl FnMut(u64, Vec3) -> bool) {
+        let mut len = 0;
+        for i in 0..self.indexes.len() {
+            let (index, center) = (self.indexes[i], self.centers.get(i));
+            self.indexes[len] = index;
+            self.centers.set(len, center);
+            len += usize::from(keep(index, center));
+        }
+        self.indexes.truncate(len);
+        self.centers.resize(len);
+    }
+}
+
+/// Cells in order, each with a value.
+#[derive(Default)]
+pub struct Batch<T = f64> {
+    pub indexes: Vec<u64>,
+    pub values: Vec<T>,
+}
+
+impl<T: Copy> Batch<T> {
+    #[inline]
+    pub fn push(&mut self, index: u64, value: T) {
+        self.indexes.push(index);
+        self.values.push(value);
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (u64, T)> {
+        self.indexes.iter().copied().zip(self.values.iter().copied())
+    }
+}
+
+/// An algorithm that rides on the walk.
+pub trait Visitor: Sync {
+    /// What a subtree hands down to its children.
+    type State: Send;
+    /// What one task gives.
+    type Output: Default + Send;
+    const NEEDS_CENTERS: bool = true;
+
+    /// The state of a subtree whose root is at `node` and whose centres lie in `cap`, or `None` to skip it.
+    /// `out` is there for statistics.
+    fn enter(
+        &self,
+        parent: &Self::State,
+        node: Level,
+        cap: Cap,
+        out: &mut Self::Output,
+    ) -> Option<Self::State>;
+
+    /// Whether to compute a subtree of `cells` cells now, rather than descend.
+    fn is_block(&self, _state: &Self::State, cells: u64) -> bool {
+        cells <= 1024
+    }
+
+    fn visit(&self, state: &Self::State, block: &Block, out: &mut Self::Output) -> Result<()>;
+}
+
+pub struct Subtree<S> {
+    node: Level,
+    index: u64,
+    pub cap: Cap,
+    share: Share,
+    pub state: S,
+}
+
+pub struct Walk<'a> {
+    pub selection: &'a Selection,
+    pub stop: Stop,
+}
+
+impl Walk<'_> {
+    fn enter<V: Visitor>(
+        &self,
+        visitor: &V,
+        (share, state): (&Share, &V::State),
+        node: Level,
+        index: u64,
+        out: &mut V::Output,
+    ) -> Option<Subtree<V::State>> {
+        if !node.exists(index) || !self.selection.may_reach(share, node, index) {
+            return None;
+        }
+        let whole = !V::NEEDS_CENTERS && matches!(share, Share::Whole);
+        let cap = if whole { Cap::WHOLE } else { node.bound(index) };
+        let share = self.selection.narrow(share, node, index, cap)?;
+        Some(Subtree { node, index, cap, share, state: visitor.enter(state, node, cap, out)? })
+    }
+
+    fn roots<V: Visitor>(
+        &self,
+        visitor: &V,
+        state: &V::State,
+        out: &mut V::Output,
+    ) -> Result<Vec<Subtree<V::State>>> {
+        let (node, share) = (self.selection.level.coarsest(), self.selection.everywhere());
+        let mut roots = Vec::new();
+        for index in 0..node.slots() {
+            self.stop.check()?;
+            roots.extend(self.enter(visitor, (&share, state), node, index, out));
+        }
+        Ok(roots)
+    }
+
+    /// Pushes the children of a subtree that is more than one cell, the last child first.
+    fn push_children<V: Visitor>(
+        &self,
+        visitor: &V,
+        parent: &Subtree<V::State>,
+        stack: &mut Vec<Subtree<V::State>>,
+        out: &mut V::Output,
+    ) {
+        let node = parent.node.finer().expect("the subtree is above the target");
+        let enter = |index| self.enter(visitor, (&parent.share, &parent.state), node, index, out);
+        stack.extend(parent.node.below(parent.index, node).rev().filter_map(enter));
+    }
+
+    fn cells<S>(&self, subtree: &Subtree<S>) -> u64 {
+        subtree.node.span(self.selection.level)
+    }
+
+    /// The subtrees of at most `cells` cells, in order. Each comes with the output of the way to it.
+    pub fn tasks<V: Visitor>(
+        &self,
+        visitor: &V,
+        state: &V::State,
+        cells: u64,
+    ) -> Result<impl Iterator<Item = Result<(Subtree<V::State>, V::Output)>>> {
+        let mut out = V::Output::default();
+        let mut stack = self.roots(visitor, state, &mut out)?;
+        stack.reverse();
+        Ok(std::iter::from_fn(move || {
+            loop {
+                let subtree = stack.pop()?;
+                if let Err(cancelled) = self.stop.check() {
+                    return Some(Err(cancelled));
+                }
+                if self.cells(&subtree) <= cells.max(1) {
+                    return Some(Ok((subtree, std::mem::take(&mut out))));
+                }
+                self.push_children(visitor, &subtree, &mut stack, &mut out);
+            }
+        }))
+    }
+
+    /// Descends through one task, and hands each block to `visit`.
+    pub fn finish<V: Visitor>(
+        &self,
+        visitor: &V,
+        (task, mut out): (Subtree<V::State>, V::Output),
+        mut visit: impl FnMut(&V::State, &Block, &mut V::Output) -> Result<()>,
+    ) -> Result<V::Output> {
+        let (mut stack, mut block, level) = (vec![task], Block::default(), self.selection.level);
+        while let Some(subtree) = stack.pop() {
+            self.stop.check()?;
+            let cells = self.cells(&subtree);
+            if cells > 1
+                && !(self.selection.is_settled(&subtree.share, cells)
+                    && visitor.is_block(&subtree.state, cells))
+            {
+                self.push_children(visitor, &subtree, &mut stack, &mut out);
+                continue;
+            }
+            block.indexes.clear();
+            subtree.node.descendants(subtree.index, level, &mut |run| block.indexes.extend(run));
+            if V::NEEDS_CENTERS || !matches!(subtree.share, Share::Whole) {
+                level.centers(&block.indexes, &mut block.centers);
+                self.selection.filter(&subtree.share, &mut block);
+            }
+            if !block.indexes.is_empty() {
+                visit(&subtree.state, &block, &mut out)?;
+            }
+        }
+        Ok(out)
+    }
+
+    /// An upper bound on the cells that the walk visits, from a few thousand coarse subtrees.
+    pub fn bound_on_cells<V: Visitor>(&self, visitor: &V, state: &V::State) -> Result<f64> {
+        let out = &mut V::Output::default();
+        let mut front = self.roots(visitor, state, out)?;
+        while front.len() < 4096 && front.first().is_some_and(|subtree| self.cells(subtree) > 1) {
+            for parent in std::mem::take(&mut front) {
+                self.stop.check()?;
+                self.push_children(visitor, &parent, &mut front, out);
+            }
+        }
+        Ok(front.iter().map(|subtree| self.cells(subtree) as f64).sum())
+    }
+}
+
+/// How to cut about `cells` cells of `nanos` each into tasks of a millisecond or two.
+pub fn plan(cells: f64, nanos: f64) -> (u64, Load) {
+    let task = (2e6 / nanos).clamp(16.0, 20_000.0);
+    (task as u64, Load { tasks: 1.0 + 1.5 * cells / task, nanos: cells * nanos })
+}
+
+/// Walks `selection` with `visitor` and hands the outputs to `emit` in order.
+pub fn run<V: Visitor>(
+    selection: &Selection,
+    visitor: &V,
+    state: &V::State,
+    (task_cells, load): (u64, Load),
+    work: &Work,
+    emit: impl FnMut(V::Output) -> Result<()>,
+) -> Result<()> {
+    let walk = Walk { selection, stop: work.stop };
+    let finish = |task| walk.finish(visitor, task, |state, block, out| visitor.visit(state, block, out));
+    work.stream(load, walk.tasks(visitor, state, task_cells)?, finish, emit)
+}

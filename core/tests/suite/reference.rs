@@ -1,0 +1,95 @@
+//! The grids against the implementations that define them.
+
+use dggs_core::geometry::{Vec3, ellipsoid};
+use dggs_core::{Cell, GridKind};
+
+use crate::support::*;
+
+#[test]
+fn all_reference_rows_agree() {
+    let Some(table) = shared("reference/grid-cells.csv") else { return };
+    let rows: Vec<Vec<&str>> = table.lines().skip(1).map(|line| line.split(',').collect()).collect();
+    assert_eq!(rows.len(), 1840);
+    for row in rows {
+        let (grid, resolution, number) =
+            (row[0].parse().unwrap(), row[1].parse().unwrap(), |i: usize| row[i].parse().unwrap());
+        let cell = Cell::at(number(2), number(3), resolution, grid).unwrap();
+        assert_eq!(cell.native_id(), row[4], "{row:?}");
+        assert_eq!(Cell::from_native_id(row[4], grid, Some(resolution)).unwrap(), cell);
+        let off = ellipsoid::distance(cell.center(), Vec3::from_degrees(number(5), number(6)));
+        assert!(off < 0.02, "{row:?}: {off} m");
+    }
+}
+
+#[test]
+fn isea3h_agrees_with_rs4dggs() {
+    let (oracle, mut rng) = (rs4dggs::isea3h(), rng(3));
+    for level in GridKind::Isea3h.levels() {
+        for cell in awkward_cells(level).into_iter().map(|index| level.cell(index)) {
+            let zone = oracle.zone_from_text(&cell.native_id()).unwrap();
+            let off = ellipsoid::distance(
+                cell.center(),
+                Vec3::from_degrees(zone.centroid().lon, zone.centroid().lat),
+            );
+            assert!(off < 0.02, "{cell}: {off} m");
+            assert_eq!(zone.is_pentagon(), cell.neighbors().len() == 5);
+        }
+        for [lon, lat] in (0..300).map(|_| anywhere(&mut rng).to_degrees()) {
+            let cell = Cell::at(lon, lat, level.resolution(), GridKind::Isea3h).unwrap();
+            let zone = oracle.zone_from_geo(lat, lon, level.resolution() as u8).unwrap();
+            assert_eq!(cell.native_id(), zone.text_id());
+            assert!(
+                zone.neighbors()
+                    .iter()
+                    .all(|next| cell.neighbors().iter().any(|own| own.native_id() == next.text_id())),
+                "{cell}"
+            );
+        }
+    }
+}
+
+#[test]
+fn disdyakis_is_on_the_rtea_projection() {
+    // RTEA3H's finest cells are centred on the lattice of the same plane, so each of our corners is near one.
+    let (oracle, level) = (rs4dggs::rtea3h(), GridKind::Disdyakis.levels().nth(3).unwrap());
+    for index in all_cells(level).step_by(7) {
+        // A centre has weights in thirds and powers of two, as has the middle of two lattice points 8 times over.
+        let mut corners = Vec::new();
+        level.corners(index, &mut corners);
+        let face = level.coarsest().locate(level.center(index));
+        let plane = |p: Vec3| {
+            let [lon, lat] = (p * (1.0 - 1e-7) + level.center(index) * 1e-7).unit().to_degrees();
+            let id = oracle.zone_from_geo(lat, lon, 32).unwrap().text_id();
+            let block = i64::from_str_radix(id.split('-').nth(1).unwrap(), 16).unwrap();
+            [block % 3_i64.pow(16), block / 3_i64.pow(16)].map(|part| part as f64 / 3_f64.powi(16))
+        };
+        let (center, corners) =
+            (plane(level.center(index)), corners.into_iter().map(plane).collect::<Vec<_>>());
+        if corners.iter().all(|corner| (corner[0] - center[0]).abs() + (corner[1] - center[1]).abs() < 0.2) {
+            for k in 0..2 {
+                let mean = corners.iter().map(|corner| corner[k]).sum::<f64>() / 3.0;
+                assert!((mean - center[k]).abs() < 1e-7, "cell {index} of face {face}");
+            }
+        }
+    }
+}
+
+#[test]
+fn h3_agrees_with_h3o() {
+    for level in GridKind::H3.levels() {
+        for cell in awkward_cells(level).into_iter().map(|index| level.cell(index)) {
+            let theirs: h3o::CellIndex = cell.native_id().parse().unwrap();
+            let parent = theirs.resolution().pred().and_then(|coarser| theirs.parent(coarser));
+            assert_eq!(cell.parent().map(Cell::native_id), parent.map(|parent| parent.to_string()));
+            let mut disk: Vec<String> = theirs
+                .grid_disk::<Vec<_>>(1)
+                .iter()
+                .filter(|&&next| next != theirs)
+                .map(ToString::to_string)
+                .collect();
+            disk.sort();
+            assert_eq!(cell.neighbors().into_iter().map(Cell::native_id).collect::<Vec<_>>(), disk);
+            approx::assert_relative_eq!(cell.area(), theirs.area_m2(), max_relative = 0.0091);
+        }
+    }
+}
