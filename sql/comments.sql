@@ -1,0 +1,17 @@
+-- Functions whose names start with an underscore all get the same comment.
+
+DO $$
+DECLARE
+    helper regprocedure;
+BEGIN
+    FOR helper IN
+        SELECT p.oid
+        FROM pg_proc AS p
+        JOIN pg_depend AS d ON d.classid = 'pg_proc'::regclass AND d.objid = p.oid AND d.deptype = 'e'
+        JOIN pg_extension AS e ON e.oid = d.refobjid
+        WHERE e.extname = 'dggs' AND starts_with(p.proname, '_')
+    LOOP
+        EXECUTE format('COMMENT ON FUNCTION %s IS %L', helper, 'Internal to dggs. It may change in any release.');
+    END LOOP;
+END
+$$;

@@ -1,0 +1,37 @@
+-- The distance transform.
+
+CREATE FUNCTION _dggs_distance_transform(bytea, int, int, bytea, text, boolean, boolean, float8)
+RETURNS TABLE (cell dggs_cell, distance float8)
+IMMUTABLE PARALLEL SAFE COST 1000 ROWS 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_distance_transform';
+
+CREATE FUNCTION dggs_distance_transform(
+    geom geometry, base int, target int, region geometry = NULL, grid text = 'disdyakis',
+    use_spheroid boolean = true, signed boolean = false, max_distance float8 = NULL
+)
+RETURNS TABLE (cell dggs_cell, distance float8)
+IMMUTABLE PARALLEL SAFE ROWS 10000 LANGUAGE sql
+BEGIN ATOMIC
+    SELECT * FROM _dggs_distance_transform(
+        _dggs_wkb(geom), base, target, _dggs_wkb(region), grid, use_spheroid, signed, max_distance
+    );
+END;
+COMMENT ON FUNCTION dggs_distance_transform(geometry, int, int, geometry, text, boolean, boolean, float8) IS
+    'Cells of the target resolution, each with the metres from its centre to the nearest point or edge of a '
+    'geometry.';
+
+CREATE FUNCTION _dggs_distance_transform_stats(
+    bytea, int, int, bytea, text, int, OUT cells bigint, OUT operations bigint
+)
+IMMUTABLE PARALLEL SAFE COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_distance_transform_stats';
+
+CREATE FUNCTION dggs_distance_transform_stats(
+    geom geometry, base int, target int, region geometry = NULL, grid text = 'disdyakis', step int = 1,
+    OUT cells bigint, OUT operations bigint
+)
+IMMUTABLE PARALLEL SAFE LANGUAGE sql
+BEGIN ATOMIC
+    SELECT * FROM _dggs_distance_transform_stats(_dggs_wkb(geom), base, target, _dggs_wkb(region), grid, step);
+END;
+COMMENT ON FUNCTION dggs_distance_transform_stats(geometry, int, int, geometry, text, int) IS
+    'The cells and point-to-edge evaluations of a distance transform that weeds its edges at every step-th '
+    'resolution. Step 0 jumps from base to target.';

@@ -1,0 +1,90 @@
+-- From rasters to cells, and back.
+
+CREATE FUNCTION _dggs_no_such_band(int, int) RETURNS bytea
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_no_such_band';
+
+-- One band as bytes, read into the database if it is outside.
+CREATE FUNCTION _dggs_band(rast raster, band int) RETURNS bytea
+IMMUTABLE PARALLEL SAFE LANGUAGE sql
+RETURN CASE
+    WHEN ST_IsEmpty(rast) THEN NULL
+    WHEN band = 1 AND ST_NumBands(rast) = 1 THEN ST_AsBinary(rast, true)
+    WHEN band BETWEEN 1 AND ST_NumBands(rast) THEN ST_AsBinary(ST_Band(rast, ARRAY[band]), true)
+    ELSE _dggs_no_such_band(band, ST_NumBands(rast))
+END;
+
+CREATE FUNCTION _dggs_quantize(bytea, int, text, text, bytea, boolean)
+RETURNS TABLE (cell dggs_cell, value float8)
+IMMUTABLE PARALLEL SAFE COST 1000 ROWS 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_quantize';
+
+CREATE FUNCTION dggs_quantize(
+    rast raster, resolution int = NULL, grid text = 'disdyakis', method text = 'bilinear', band int = 1,
+    region geometry = NULL, void_edges boolean = false
+)
+RETURNS TABLE (cell dggs_cell, value float8)
+IMMUTABLE PARALLEL SAFE ROWS 10000 LANGUAGE sql
+BEGIN ATOMIC
+    SELECT * FROM _dggs_quantize(_dggs_band(rast, band), resolution, grid, method, _dggs_wkb(region), void_edges);
+END;
+COMMENT ON FUNCTION dggs_quantize(raster, int, text, text, int, geometry, boolean) IS
+    'A raster''s values on cells. ''nearest'', ''bilinear'' and ''cubic'' sample at the centre; ''mean'', '
+    '''min'', ''max'', ''sum'' and ''mode'' summarize what the cell covers.';
+
+-- The table may be temporary, which a parallel worker cannot read.
+CREATE FUNCTION _dggs_quantize(regclass, name, int, int, text, text, bytea, boolean)
+RETURNS TABLE (cell dggs_cell, value float8)
+STABLE PARALLEL RESTRICTED COST 10000 ROWS 100000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_quantize_table';
+
+CREATE FUNCTION dggs_quantize(
+    tiles regclass, raster_column name, resolution int = NULL, grid text = 'disdyakis',
+    method text = 'bilinear', band int = 1, region geometry = NULL, void_edges boolean = false
+)
+RETURNS TABLE (cell dggs_cell, value float8)
+STABLE PARALLEL RESTRICTED ROWS 100000 LANGUAGE sql
+BEGIN ATOMIC
+    SELECT * FROM _dggs_quantize(tiles, raster_column, band, resolution, grid, method, _dggs_wkb(region), void_edges);
+END;
+COMMENT ON FUNCTION dggs_quantize(regclass, name, int, text, text, int, geometry, boolean) IS
+    'The same for a table of aligned tiles, read as one raster.';
+
+-- Without this form, a call with only string literals and NULLs would be ambiguous.
+CREATE FUNCTION dggs_quantize(
+    tiles text, raster_column name, resolution int = NULL, grid text = 'disdyakis', method text = 'bilinear',
+    band int = 1, region geometry = NULL, void_edges boolean = false
+)
+RETURNS TABLE (cell dggs_cell, value float8)
+STABLE PARALLEL RESTRICTED ROWS 100000 LANGUAGE sql
+BEGIN ATOMIC
+    SELECT * FROM dggs_quantize(tiles::regclass, raster_column, resolution, grid, method, band, region, void_edges);
+END;
+COMMENT ON FUNCTION dggs_quantize(text, name, int, text, text, int, geometry, boolean) IS
+    'The same for a table''s name as text.';
+
+CREATE FUNCTION _dggs_quantize_tiles(regclass, name, int, int, text, text, bytea, boolean, int)
+RETURNS TABLE (tile dggs_cell, layer dggs_layer)
+STABLE PARALLEL RESTRICTED COST 10000 ROWS 100 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_quantize_tiles';
+
+CREATE FUNCTION dggs_quantize_tiles(
+    tiles regclass, raster_column name, tile_resolution int, resolution int = NULL, grid text = 'disdyakis',
+    method text = 'bilinear', band int = 1, region geometry = NULL, void_edges boolean = false
+)
+RETURNS TABLE (tile dggs_cell, layer dggs_layer)
+STABLE PARALLEL RESTRICTED ROWS 100 LANGUAGE sql
+BEGIN ATOMIC
+    SELECT * FROM _dggs_quantize_tiles(
+        tiles, raster_column, band, resolution, grid, method, _dggs_wkb(region), void_edges, tile_resolution
+    );
+END;
+COMMENT ON FUNCTION dggs_quantize_tiles(regclass, name, int, int, text, text, int, geometry, boolean) IS
+    'A table of raster tiles as one layer for each cell of tile_resolution. It holds one such layer in '
+    'memory at a time.';
+
+CREATE FUNCTION _dggs_as_raster(dggs_layer, float8, int) RETURNS bytea
+IMMUTABLE PARALLEL SAFE COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_as_raster';
+
+CREATE FUNCTION dggs_as_raster(layer dggs_layer, pixel_size float8 = NULL, srid int = NULL) RETURNS raster
+IMMUTABLE PARALLEL SAFE LANGUAGE sql
+RETURN ST_RastFromWKB(_dggs_as_raster(layer, pixel_size, srid));
+COMMENT ON FUNCTION dggs_as_raster(dggs_layer, float8, int) IS
+    'A layer as a raster. By default a pixel is as large as a cell, and the SRID is that of the layer''s UTM '
+    'zone.';

@@ -1,0 +1,142 @@
+//! The backend as the host of long work: its settings, its threads, and its interrupts.
+
+use std::cell::{Cell, RefCell};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use dggs_core::work::{Host, Stop, Work};
+use pgrx::guc::{GucContext, GucFlags, GucRegistry, GucSetting};
+use pgrx::pg_sys::panic::ErrorReport;
+use pgrx::{PgLogLevel, PgSqlErrorCode, pg_guard, pg_sys};
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+const PROGRESS_INTERVAL: Duration = Duration::from_secs(5);
+
+thread_local! {
+    static POOL: RefCell<Option<Arc<ThreadPool>>> = const { RefCell::new(None) };
+    static NEXT_PROGRESS: Cell<Option<Instant>> = const { Cell::new(None) };
+}
+
+static THREADS: std::sync::LazyLock<GucSetting<i32>> = std::sync::LazyLock::new(|| {
+    GucSetting::<i32>::new(std::thread::available_parallelism().map_or(1, |cores| cores.get().min(8) as i32))
+});
+static MAX_CELLS: GucSetting<f64> = GucSetting::<f64>::new(1e9);
+static MAX_MEMORY_KB: GucSetting<i32> = GucSetting::<i32>::new(2 << 20);
+static PROGRESS: GucSetting<bool> = GucSetting::<bool>::new(true);
+
+#[pg_guard]
+pub extern "C-unwind" fn _PG_init() {
+    let plain = GucFlags::default;
+    GucRegistry::define_int_guc(
+        c"dggs.threads",
+        c"Threads that one dggs call may use.",
+        c"",
+        &THREADS,
+        1,
+        64,
+        GucContext::Userset,
+        plain(),
+    );
+    let about = c"The most cells that one dggs call may stream.";
+    GucRegistry::define_float_guc(
+        c"dggs.max_cells",
+        about,
+        c"",
+        &MAX_CELLS,
+        1.0,
+        1e18,
+        GucContext::Suset,
+        plain(),
+    );
+    let about = c"The most memory that one dggs operation on a whole map may hold.";
+    GucRegistry::define_int_guc(
+        c"dggs.max_memory",
+        about,
+        c"",
+        &MAX_MEMORY_KB,
+        64,
+        i32::MAX,
+        GucContext::Suset,
+        GucFlags::UNIT_KB,
+    );
+    let about = c"Reports the progress of long dggs calls in NOTICE lines.";
+    GucRegistry::define_bool_guc(c"dggs.progress", about, c"", &PROGRESS, GucContext::Userset, plain());
+    // SAFETY: the name is a C string.
+    unsafe { pg_sys::MarkGUCPrefixReserved(c"dggs".as_ptr()) };
+}
+
+pub(super) fn begin_call() {
+    NEXT_PROGRESS.set(None);
+}
+
+/// The limits and services for a call. Only the backend's own thread may ask for them.
+#[inline]
+pub fn work() -> Work<'static> {
+    Work {
+        host: &Backend,
+        stop: Stop(is_interrupted),
+        max_cells: MAX_CELLS.get(),
+        max_memory: 1024.0 * f64::from(MAX_MEMORY_KB.get()),
+    }
+}
+
+/// Reads the flags that signal handlers set. That is no call into PostgreSQL, so workers may do it too.
+/// The error itself is raised later, when the workers have stopped.
+fn is_interrupted() -> bool {
+    // SAFETY: these are `volatile sig_atomic_t` globals, made to be read at any time.
+    unsafe {
+        let is_set = |flag: *const pg_sys::sig_atomic_t| flag.read_volatile() != 0;
+        #[cfg(not(any(feature = "pg15", feature = "pg16")))]
+        if is_set(&raw const pg_sys::TransactionTimeoutPending) {
+            return true;
+        }
+        is_set(&raw const pg_sys::QueryCancelPending)
+            || is_set(&raw const pg_sys::ProcDiePending)
+            || is_set(&raw const pg_sys::ClientConnectionLost)
+    }
+}
+
+struct Backend;
+
+impl Host for Backend {
+    fn pool(&self) -> Option<Arc<ThreadPool>> {
+        let threads = THREADS.get() as usize;
+        POOL.with_borrow_mut(|pool| {
+            if pool.as_ref().map_or(1, |pool| pool.current_num_threads()) != threads {
+                *pool = (threads > 1).then(|| start_pool(threads)).flatten();
+            }
+            pool.clone()
+        })
+    }
+
+    fn notice(&self, message: &str, hint: &str) {
+        let report =
+            ErrorReport::new(PgSqlErrorCode::ERRCODE_SUCCESSFUL_COMPLETION, message.to_owned(), "dggs");
+        (if hint.is_empty() { report } else { report.set_hint(hint.to_owned()) }).report(PgLogLevel::NOTICE);
+    }
+
+    fn progress(&self, fraction: f64) {
+        let (now, due) = (Instant::now(), NEXT_PROGRESS.get());
+        if due.is_none_or(|due| now >= due) {
+            NEXT_PROGRESS.set(Some(now + PROGRESS_INTERVAL));
+            if due.is_some() && PROGRESS.get() {
+                self.notice(&format!("dggs: {:.0}% done", 100.0 * fraction), "");
+            }
+        }
+    }
+}
+
+/// Threads inherit the signal mask, so they start with every signal blocked. If the system has no threads
+/// to give, the work runs on the backend's own.
+fn start_pool(threads: usize) -> Option<Arc<ThreadPool>> {
+    // SAFETY: both sets are initialized by the calls that write them.
+    unsafe {
+        let (mut all, mut before) = (std::mem::zeroed(), std::mem::zeroed());
+        libc::sigfillset(&mut all);
+        libc::pthread_sigmask(libc::SIG_SETMASK, &all, &mut before);
+        let pool =
+            ThreadPoolBuilder::new().num_threads(threads).thread_name(|i| format!("dggs worker {i}")).build();
+        libc::pthread_sigmask(libc::SIG_SETMASK, &before, std::ptr::null_mut());
+        pool.ok().map(Arc::new)
+    }
+}
