@@ -1,0 +1,117 @@
+"""A throwaway PostgreSQL cluster that listens on a private socket, with the staged extension."""
+
+import os
+import pwd
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import psycopg2
+
+from . import ROOT, UserError
+
+
+@cache
+def pg_config(option: str) -> Path:
+    command = [os.environ.get("PG_CONFIG") or "pg_config", option]
+    return Path(subprocess.run(command, check=True, capture_output=True, text=True).stdout.strip())
+
+
+class Database:
+    """A connection in autocommit mode."""
+
+    def __init__(self, host: Path, name: str, user: str = "postgres") -> None:
+        self.connection = psycopg2.connect(host=str(host), port=5432, dbname=name, user=user, options="")
+        self.connection.autocommit = True
+        self.name = name
+
+    def rows(self, sql: str, *args: Any) -> list[Any]:
+        with self.connection.cursor() as cursor:
+            cursor.execute(sql, args or None)
+            return list(cursor.fetchall()) if cursor.description else []
+
+    def row(self, sql: str, *args: Any) -> Any:
+        (row,) = self.rows(sql, *args)
+        return row
+
+    def value(self, sql: str, *args: Any) -> Any:
+        (value,) = self.row(sql, *args)
+        return value
+
+    def column(self, sql: str, *args: Any) -> list[Any]:
+        return [value for (value,) in self.rows(sql, *args)]
+
+    def notices(self) -> str:
+        """The notices since this was last called."""
+        text = "".join(self.connection.notices)
+        self.connection.notices.clear()
+        return text
+
+
+class Cluster:
+    def __init__(self, home: Path) -> None:
+        self.home = home
+        # PostgreSQL refuses to run as root.
+        self.owner = pwd.getpwnam("nobody") if os.geteuid() == 0 else None
+        self.env = {key: value for key, value in os.environ.items() if not key.startswith("PG")}
+        self.env |= {"PGHOST": str(home), "PGPORT": "5432", "PGUSER": "postgres"}
+
+    def as_owner(self, program: str, *args: str | Path) -> None:
+        user, group = (self.owner.pw_uid, self.owner.pw_gid) if self.owner else (None, None)
+        command = [pg_config("--bindir") / program, *args]
+        done = subprocess.run(command, user=user, group=group, cwd=self.home, env=self.env, capture_output=True, text=True)
+        if done.returncode:
+            log = self.log() if (self.home / "log").exists() else ""
+            if "extension_destdir" in log:
+                raise UserError("missing: a Debian build of PostgreSQL, whose extension_destdir loads an uninstalled extension")
+            raise RuntimeError(f"{program} failed: {done.stderr}{log}")
+
+    def client(self, program: str, *args: str | Path, stdin: str | None = None) -> str:
+        """Runs psql, pg_dump or the like against this cluster, and returns what it prints."""
+        command = [pg_config("--bindir") / program, *args]
+        done = subprocess.run(command, env=self.env, input=stdin, capture_output=True, text=True)
+        if done.returncode:
+            raise RuntimeError(done.stderr.strip())
+        return done.stdout
+
+    def psql(self, database: str, *args: str | Path, stdin: str | None = None) -> str:
+        return self.client("psql", "-X", "-q", "-v", "ON_ERROR_STOP=1", "-d", database, *args, stdin=stdin)
+
+    def connect(self, name: str = "postgres", user: str = "postgres") -> Database:
+        return Database(self.home, name, user)
+
+    def create(self, name: str, setup: str = "CREATE EXTENSION dggs CASCADE") -> Database:
+        self.client("createdb", name)
+        database = self.connect(name)
+        database.rows(setup)
+        database.notices()
+        return database
+
+    def log(self) -> str:
+        return (self.home / "log").read_text()
+
+
+@contextmanager
+def throwaway(settings: Sequence[str] = ()) -> Iterator[Cluster]:
+    with tempfile.TemporaryDirectory(prefix="dggs-") as name:
+        cluster = Cluster(Path(name))
+        data, stage = cluster.home / "data", cluster.home / "stage"
+        # The server's user may have no right to read the checkout.
+        shutil.copytree(os.environ.get("DGGS_STAGE") or ROOT / "target/stage", stage)
+        if cluster.owner:
+            for path in [cluster.home, *cluster.home.rglob("*")]:
+                os.chown(path, cluster.owner.pw_uid, cluster.owner.pw_gid)
+        cluster.as_owner("initdb", "-D", data, "-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync")
+        lines = ["listen_addresses = ''", f"unix_socket_directories = '{name}'", "port = 5432", "fsync = off"]
+        with (data / "postgresql.conf").open("a") as config:
+            config.write("\n".join([*lines, f"extension_destdir = '{stage}'", *settings, ""]))
+        cluster.as_owner("pg_ctl", "-D", data, "-l", cluster.home / "log", "-w", "start")
+        try:
+            yield cluster
+        finally:
+            cluster.as_owner("pg_ctl", "-D", data, "-m", "immediate", "-w", "stop")

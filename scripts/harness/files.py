@@ -1,0 +1,144 @@
+"""Reads vector and raster files with GDAL, as values for SQL."""
+
+import struct
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import gdal, ogr, osr
+
+from . import UserError
+from .cluster import Database
+
+gdal.UseExceptions()
+ogr.UseExceptions()
+gdal.PushErrorHandler("CPLQuietErrorHandler")
+
+PIXEL_TYPES = {"uint8": 4, "int16": 5, "uint16": 6, "int32": 7, "uint32": 8, "float32": 10, "float64": 11}
+
+
+def open_file(path: str | Path, kind: int) -> Any:
+    try:
+        return gdal.OpenEx(str(path), kind)
+    except RuntimeError as error:
+        if not Path(path).exists():
+            raise UserError(f"{path}: no such file") from error
+        wanted = "a raster" if kind == gdal.OF_RASTER else "a vector file"
+        raise UserError(f"{path}: GDAL cannot read it as {wanted}") from error
+
+
+def require_crs(path: str | Path, crs: Any, cure: str) -> Any:
+    if crs is None or not (crs.IsGeographic() or crs.IsProjected()) or crs.GetName().lower().startswith("undefined"):
+        raise UserError(f"{path}: the file has no CRS; give it one with {cure}")
+    return crs
+
+
+def open_raster(path: str | Path) -> Any:
+    source = open_file(path, gdal.OF_RASTER)
+    if source.RasterCount == 0:
+        raise UserError(f"{path}: the file has no band; pick one of its subdatasets with gdal_translate")
+    require_crs(path, source.GetSpatialRef(), "gdal_edit.py -a_srs")
+    if source.GetGeoTransform(can_return_null=True) is None:
+        raise UserError(f"{path}: the file has no georeference; make one with gdalwarp")
+    return source
+
+
+def open_vector(path: str | Path) -> Any:
+    source = open_file(path, gdal.OF_VECTOR)
+    layers = [layer for layer in map(source.GetLayer, range(source.GetLayerCount())) if layer.GetGeomType() != ogr.wkbNone]
+    if not layers:
+        raise UserError(f"{path}: the file has no geometry")
+    for layer in layers:
+        require_crs(path, layer.GetSpatialRef(), "ogr2ogr -a_srs")
+    return source
+
+
+def srid_of(db: Database, crs: Any) -> int:
+    """The SRID of a CRS. One that PostGIS lacks is added to spatial_ref_sys."""
+    if crs.GetAuthorityName(None) == "EPSG":
+        code = int(crs.GetAuthorityCode(None))
+        if db.value("SELECT count(*) FROM spatial_ref_sys WHERE srid = %s", code):
+            return code
+    text = crs.ExportToWkt()
+    known = db.column("SELECT srid FROM spatial_ref_sys WHERE srid >= 910000 AND srtext = %s", text)
+    insert = """INSERT INTO spatial_ref_sys (srid, srtext, proj4text)
+                SELECT greatest(max(srid), 910000) + 1, %s, %s FROM spatial_ref_sys RETURNING srid"""
+    return int(known[0] if known else db.value(insert, text, crs.ExportToProj4()))
+
+
+def features(db: Database, path: str | Path) -> list[tuple[str, dict[str, Any]]]:
+    """Each feature's geometry, as the hexadecimal text that SQL takes for one, and its attributes."""
+    source, found = open_vector(path), []
+    for layer in map(source.GetLayer, range(source.GetLayerCount())):
+        if layer.GetGeomType() != ogr.wkbNone:
+            prefix = f"SRID={srid_of(db, layer.GetSpatialRef())};"
+            found += [(prefix + f.geometry().ExportToIsoWkb().hex(), f.items()) for f in layer if f.geometry()]
+    return found
+
+
+def geometry(db: Database, path: str | Path) -> str:
+    """All the features of a file as one geometry."""
+    parts = [part for part, _ in features(db, path)]
+    return parts[0] if len(parts) == 1 else str(db.value("SELECT ST_Collect(g) FROM unnest(%s::geometry[]) g", parts))
+
+
+def raster_text(pixels: Any, transform: Any, srid: int, nodata: float | None = None) -> str:
+    """The hexadecimal text that SQL takes for a raster. `transform` is in GDAL's order."""
+    x, scale_x, skew_x, y, skew_y, scale_y = transform
+    height, width = pixels.shape
+    head = struct.pack("<BHH6diHH", 1, 0, 1, scale_x, scale_y, x, y, skew_x, skew_y, srid, width, height)
+    flags = PIXEL_TYPES[pixels.dtype.name] | (0 if nodata is None else 0x40)
+    order = pixels.dtype.newbyteorder("<")
+    return str((head + bytes([flags]) + np.array(nodata or 0, order).tobytes() + pixels.astype(order).tobytes()).hex())
+
+
+def read_pixels(source: Any, band: int = 1, window: tuple[int, int, int, int] | None = None) -> Any:
+    """A band in its true units, with NaN where its nodata, mask or alpha says that there is no value."""
+    data, window = source.GetRasterBand(band), window or (0, 0, source.RasterXSize, source.RasterYSize)
+    pixels = data.ReadAsArray(*window).astype("float64") * (data.GetScale() or 1) + (data.GetOffset() or 0)
+    pixels[data.GetMaskBand().ReadAsArray(*window) == 0] = np.nan
+    return pixels
+
+
+def raster(db: Database, path: str | Path, band: int = 1) -> str:
+    """A band in its own pixel type, with its own nodata."""
+    source = open_raster(path)
+    data = source.GetRasterBand(band)
+    return raster_text(data.ReadAsArray(), source.GetGeoTransform(), srid_of(db, source.GetSpatialRef()), data.GetNoDataValue())
+
+
+def raster_near(db: Database, path: str | Path, area: str) -> str | None:
+    """The first band around a geometry, or None if the raster does not reach it."""
+    source = open_raster(path)
+    srid, transform = srid_of(db, source.GetSpatialRef()), source.GetGeoTransform()
+    outline = "SELECT ST_X(geom), ST_Y(geom) FROM ST_DumpPoints(ST_Transform(ST_Buffer(ST_Transform(%s::geometry, 4326)::geography, 50)::geometry, 4326))"
+    lon_lat, own = osr.SpatialReference(), source.GetSpatialRef().Clone()
+    lon_lat.ImportFromEPSG(4326)
+    for crs in (lon_lat, own):
+        crs.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    try:
+        points = np.array(osr.CoordinateTransformation(lon_lat, own).TransformPoints(db.rows(outline, area)))[:, :2]
+    except RuntimeError:
+        return None
+    if not np.isfinite(points).all():
+        return None
+    if own.IsGeographic():
+        middle = gdal.ApplyGeoTransform(transform, source.RasterXSize / 2, source.RasterYSize / 2)[0]
+        points[:, 0] -= 360 * np.round((points[:, 0] - middle) / 360)
+    pixels = np.array([gdal.ApplyGeoTransform(gdal.InvGeoTransform(transform), x, y) for x, y in points])
+    size = [source.RasterXSize, source.RasterYSize]
+    left, top = (int(edge) for edge in np.clip(pixels.min(axis=0) - 4, 0, size))
+    right, bottom = (int(edge) for edge in np.clip(pixels.max(axis=0) + 5, 0, size))
+    if left >= right or top >= bottom:
+        return None
+    x, y = gdal.ApplyGeoTransform(transform, left, top)
+    moved = (x, transform[1], transform[2], y, transform[4], transform[5])
+    # Drone imagery is averaged down, to what a cell of some square metres can use.
+    step = 1 + max(right - left, bottom - top) // 4000
+    window = read_pixels(source, 1, (left, top, right - left, bottom - top))
+    if step > 1:
+        rows, columns = window.shape[0] // step, window.shape[1] // step
+        blocks = np.ma.masked_invalid(window[: rows * step, : columns * step]).reshape(rows, step, columns, step)
+        window = blocks.mean(axis=(1, 3)).filled(np.nan)
+        moved = (x, moved[1] * step, moved[2] * step, y, moved[4] * step, moved[5] * step)
+    return raster_text(window, moved, srid)

@@ -1,0 +1,86 @@
+#!/usr/bin/env bash
+# Installs what the named groups need and skips what is there. Off Debian it only names what is missing.
+# Usage: scripts/setup.sh [build] [server] [test] [peers] [lint]
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+PGRX_VERSION=0.18.1
+PG_CONFIG=${PG_CONFIG:-pg_config}
+PYTHON=${PYTHON:-/usr/bin/python3}
+missing=()
+
+# need PACKAGE COMMAND...: the package is missing unless the command succeeds.
+need() {
+    local package=$1
+    shift
+    "$@" >/dev/null 2>&1 || missing+=("$package")
+}
+has_module() { "$PYTHON" -c "import importlib.util, sys; sys.exit(not importlib.util.find_spec('$1'))"; }
+has_pg_file() { test -e "$("$PG_CONFIG" "$1")/$2"; }
+has_libclang() { compgen -G '/usr/lib/llvm-*/lib/libclang.so' || compgen -G '/usr/lib*/libclang.so' || test -n "${LIBCLANG_PATH:-}"; }
+wants() { [[ " ${groups[*]} " == *" $1 "* ]]; }
+
+groups=("$@")
+major=$("$PG_CONFIG" --version 2>/dev/null | sed -E 's/^[^0-9]*([0-9]+).*/\1/' || true)
+if [[ -z $major ]]; then
+    if grep -qs '^VERSION_ID="13"' /etc/os-release; then major=17; else major=15; fi
+fi
+
+if wants build; then
+    need build-essential command -v cc
+    need pkg-config command -v pkg-config
+    need libclang-dev has_libclang
+    need "postgresql-server-dev-$major" has_pg_file --includedir-server postgres.h
+    need "postgresql-$major" has_pg_file --bindir initdb
+    if [[ $(cargo pgrx --version 2>/dev/null) != "cargo-pgrx $PGRX_VERSION" ]]; then
+        need libssl-dev pkg-config --exists openssl
+    fi
+fi
+if wants server; then
+    need "postgresql-$major-postgis-3" has_pg_file --sharedir extension/postgis_raster.control
+    need "postgresql-$major-postgis-3-scripts" has_pg_file --sharedir extension/postgis_raster.control
+    need postgis command -v raster2pgsql
+    need gdal-bin command -v ogr2ogr
+    need python3-gdal has_module osgeo
+    need python3-numpy has_module numpy
+    need python3-matplotlib has_module matplotlib
+    need python3-psycopg2 has_module psycopg2
+fi
+if wants test; then
+    need python3-pytest has_module pytest
+fi
+if wants peers; then
+    need r-cran-gstat Rscript -e 'stopifnot(nzchar(system.file(package = "gstat")))'
+    need grass-core command -v grass
+fi
+if wants lint; then
+    need shellcheck command -v shellcheck
+    need python3-venv has_module ensurepip
+fi
+
+if ((${#missing[@]})); then
+    if ! grep -qs '^ID=debian' /etc/os-release; then
+        echo "Missing, by their Debian names: ${missing[*]}. Install them and try again." >&2
+        exit 1
+    fi
+    sudo=()
+    ((EUID == 0)) || sudo=(sudo)
+    echo "Installing with apt-get: ${missing[*]}" >&2
+    "${sudo[@]}" apt-get update -qq >&2
+    "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
+fi
+
+if wants build; then
+    if [[ $(cargo pgrx --version 2>/dev/null) != "cargo-pgrx $PGRX_VERSION" ]]; then
+        echo "Installing with cargo: cargo-pgrx $PGRX_VERSION. This takes some minutes." >&2
+        cargo install --locked cargo-pgrx --version "$PGRX_VERSION"
+    fi
+    if ! grep -qs "^pg$major " "${PGRX_HOME:-$HOME/.pgrx}/config.toml"; then
+        cargo pgrx init --no-run "--pg$major" "$(command -v "$PG_CONFIG")" >&2
+    fi
+fi
+if wants lint && [[ ! -x target/linters/bin/mypy ]]; then
+    echo "Installing with pip, into target/linters: ruff, mypy" >&2
+    "$PYTHON" -m venv target/linters
+    target/linters/bin/pip install --quiet ruff==0.14.0 mypy==1.18.2
+fi
