@@ -1,0 +1,98 @@
+//! The sample variogram: half the mean squared difference of the pairs at each distance.
+
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::Samples;
+use crate::geometry::Vec3;
+use crate::work::Work;
+use crate::{Result, check};
+
+#[derive(Clone, Copy, Default)]
+pub struct Lag {
+    /// The mean distance of its pairs.
+    pub distance: f64,
+    pub semivariance: f64,
+    pub pairs: u64,
+}
+
+/// The lags that have pairs. By default there are 15, up to a third of the points' extent, as in gstat.
+pub fn empirical_variogram(
+    samples: &Samples,
+    lag: Option<f64>,
+    cutoff: Option<f64>,
+    work: &Work,
+) -> Result<Vec<Lag>> {
+    let cutoff = cutoff.map_or(Ok(samples.extent() / 3.0), |cutoff| check::positive("cutoff", cutoff))?;
+    let lag = lag.map_or(Ok(cutoff / 15.0), |lag| check::positive("lag", lag))?;
+    if cutoff == 0.0 {
+        return Ok(Vec::new());
+    }
+    let count = check::between("cutoff / lag", (cutoff / lag * (1.0 - 1e-12)).ceil(), 0.0, 10_000.0)?;
+    lags(
+        samples,
+        cutoff,
+        3e8,
+        (count as usize).max(1),
+        |distance| (distance / lag * (1.0 - 1e-12)) as usize,
+        work,
+    )
+}
+
+/// Sorts the pairs within `cutoff` into `count` lags. Where that would mean looking at more than `budget`
+/// pairs, it uses a fixed random share of the points.
+pub(super) fn lags(
+    samples: &Samples,
+    cutoff: f64,
+    budget: f64,
+    count: usize,
+    lag_of: impl Fn(f64) -> usize + Sync,
+    work: &Work,
+) -> Result<Vec<Lag>> {
+    let mut points: Vec<(Vec3, f64)> =
+        samples.points.iter().copied().zip(samples.values.iter().copied()).collect();
+    work.sort_by(&mut points, |a, b| a.0.x.total_cmp(&b.0.x))?;
+    let window =
+        |points: &[(Vec3, f64)], i: usize| i + 1..points.partition_point(|p| p.0.x <= points[i].0.x + cutoff);
+    let pairs: f64 = (0..points.len()).map(|i| window(&points, i).len() as f64).sum();
+    if pairs > budget {
+        let mut rng = ChaCha8Rng::seed_from_u64(0);
+        points.retain(|_| rng.random_bool((budget / pairs).sqrt()));
+    }
+    let sum = |range: std::ops::Range<usize>| {
+        let mut sums = vec![Lag::default(); count];
+        for i in range {
+            let (p, value) = points[i];
+            for &(q, other) in points[window(&points, i)].iter().filter(|q| p.chord2(q.0) <= cutoff * cutoff)
+            {
+                let distance = (p - q).norm();
+                sums[lag_of(distance).min(count - 1)].add(Lag {
+                    distance,
+                    semivariance: 0.5 * (value - other).powi(2),
+                    pairs: 1,
+                });
+            }
+        }
+        Ok(sums)
+    };
+    let mut lags = vec![Lag::default(); count];
+    let nanos = 50.0 + 3.0 * pairs.min(budget) / points.len().max(1) as f64;
+    work.for_chunks(points.len(), nanos, sum, |sums| {
+        lags.iter_mut().zip(sums).for_each(|(lag, sum)| lag.add(sum))
+    })?;
+    lags.retain(|lag| lag.pairs > 0);
+    for lag in &mut lags {
+        (lag.distance, lag.semivariance) =
+            (lag.distance / lag.pairs as f64, lag.semivariance / lag.pairs as f64);
+    }
+    Ok(lags)
+}
+
+impl Lag {
+    #[inline]
+    fn add(&mut self, other: Self) {
+        self.distance += other.distance;
+        self.semivariance += other.semivariance;
+        self.pairs += other.pairs;
+    }
+}

@@ -1,0 +1,75 @@
+//! Joins two estimates of one place, by equations 3 to 10 of Abd Aziz's chapter 3.
+
+use std::str::FromStr;
+
+use crate::{Error, Result, check};
+
+/// While estimates are being fused, a variance of `-n` stands for the mean of `n` exact ones.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Estimate {
+    pub value: f64,
+    pub variance: f64,
+}
+
+impl Estimate {
+    /// A user's estimate, or `None` if it says nothing.
+    pub fn given(value: f64, variance: f64) -> Result<Option<Self>> {
+        if variance != f64::INFINITY {
+            check::non_negative("variance", variance)?;
+        }
+        if value.is_nan() || variance == f64::INFINITY {
+            return Ok(None);
+        }
+        Ok(Some(Self { value: check::between("value", value, -1e300, 1e300)?, variance }))
+    }
+
+    pub fn finished(self) -> Self {
+        Self { variance: self.variance.max(0.0), ..self }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Fusion {
+    Weighted,
+    Fuzzy,
+}
+
+impl FromStr for Fusion {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        check::choice("method", name, &[("weighted", Self::Weighted), ("fuzzy", Self::Fuzzy)])
+    }
+}
+
+impl Fusion {
+    pub fn join(self, a: Estimate, b: Estimate) -> Estimate {
+        let (sure, other) = if b.variance < a.variance { (b, a) } else { (a, b) };
+        let step = other.value - sure.value;
+        let (share, variance) = match self {
+            _ if other.variance <= 0.0 => {
+                let [own, more] = [sure, other].map(|exact| (-exact.variance).max(1.0));
+                (more / (own + more), -(own + more))
+            }
+            _ if sure.variance <= 0.0 => return sure,
+            Self::Weighted => {
+                let ratio = sure.variance / other.variance;
+                (ratio / (1.0 + ratio), sure.variance / (1.0 + ratio))
+            }
+            Self::Fuzzy => (0.5 * (1.0 - shift(step.abs() / sure.variance.sqrt())), sure.variance),
+        };
+        Estimate { value: sure.value + share * step, variance }
+    }
+}
+
+/// The share of its difference that an estimate gives up, if it is so many deviations from the surer one.
+///
+/// The output set "small shift" is a triangle from -0.75 to 0.75. "Positive shift" rises from 0.5 to 0.75
+/// and stays full up to 1, and "negative shift" is its mirror image. Each is cut off at its membership.
+fn shift(deviations: f64) -> f64 {
+    let t = (0.5 * deviations).min(1.0);
+    let high = if t <= 0.5 { 2.0 * t * t } else { 1.0 - 2.0 * (1.0 - t) * (1.0 - t) };
+    let (small, full_from) = (0.75 * (1.0 - high * high), 0.5 + 0.25 * high);
+    let (ramp, top) = (0.125 * high * high, (1.0 - full_from) * high);
+    (ramp * (0.5 + high / 6.0) + top * 0.5 * (full_from + 1.0)) / (small + ramp + top)
+}

@@ -1,0 +1,123 @@
+//! Finds where a receiver lost its fix, from the track alone.
+//!
+//! Each step is compared with the median of the steps around it. That follows any slope. A turn or a gap
+//! between passes changes the step on the ground too, and may change its height by as much as the field's
+//! steep slopes allow. What is left over is a jump. Bad points lie in a burst of jumps, or between a jump
+//! and the one that undoes it. A lone jump, such as a terrace or a new base station, alters nothing.
+
+use std::ops::Range;
+
+use crate::geometry::Vec3;
+use crate::work::Work;
+use crate::{Result, stats};
+
+/// No change of height under this many metres is a jump.
+const LEAST_JUMP: f64 = 0.25;
+/// Jumps with fewer points than this between them are one burst.
+const CALM: usize = 12;
+/// A loss of the fix lasts for at most this many points.
+const LONGEST: usize = 600;
+
+/// Steps in a row, from the first jump to the last, and how much higher the track is after them.
+struct Burst {
+    steps: Range<usize>,
+    rise: f64,
+}
+
+/// Whether each point is bad. `points` are in metres, with the height as z.
+pub fn find_bad_points(points: &[Vec3], work: &Work) -> Result<Vec<bool>> {
+    let mut bad = vec![false; points.len()];
+    if points.len() < CALM {
+        return Ok(bad);
+    }
+    let steps: Vec<Vec3> = points.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    let usual = work.map_chunks(steps.len(), 300.0, |range| {
+        Ok(range.map(|i| median_step(&steps[i.saturating_sub(4)..steps.len().min(i + 5)])).collect())
+    })?;
+    let flat = |p: Vec3| p.x.hypot(p.y);
+    let mut slopes: Vec<f64> =
+        usual.iter().filter(|&&s| flat(s) > 0.2).map(|&s| s.z.abs() / flat(s)).collect();
+    let steep = 0.02 + if slopes.is_empty() { 0.0 } else { stats::quantile(&mut slopes, 0.95) };
+    let far =
+        (30.0 * stats::median(&mut steps.iter().map(|&step| flat(step)).collect::<Vec<_>>())).max(200.0);
+    // Receivers without RTK are noisy throughout, and some log whole metres.
+    let mut wobble: Vec<f64> = steps.windows(2).map(|pair| (pair[1].z - pair[0].z).abs()).collect();
+    let quantum = steps.iter().map(|step| step.z.abs()).filter(|&rise| rise > 0.0).fold(f64::MAX, f64::min);
+    let is_quantized = 4 * steps.iter().filter(|step| step.z == 0.0).count() > steps.len() && quantum < 1.01;
+    let limit = (7.0 * stats::median(&mut wobble)).max(LEAST_JUMP).max(
+        if is_quantized && steps.iter().filter(|step| step.z != 0.0).count() > CALM {
+            2.1 * quantum
+        } else {
+            0.0
+        },
+    );
+    let strength = |i: usize| {
+        let off = steps[i] - usual[i];
+        if flat(off) > far { f64::INFINITY } else { off.z.abs() / (limit + steep * flat(off)) }
+    };
+
+    // Lesser jumps count where they keep company with a full one.
+    let lesser: Vec<usize> = (0..steps.len()).filter(|&i| strength(i) > 0.4).collect();
+    let mut bursts = Vec::new();
+    for jumps in lesser.chunk_by(|a, b| b - a < CALM).filter(|jumps| jumps.iter().any(|&i| strength(i) > 1.0))
+    {
+        work.stop.check()?;
+        let span = jumps[0]..jumps[jumps.len() - 1] + 1;
+        // The ground's own rise is that of the calm steps on both sides.
+        let calm = |range: Range<usize>| (!range.is_empty()).then(|| median_step(&steps[range]).z);
+        let (before, after) =
+            (calm(span.start.saturating_sub(5)..span.start), calm(span.end..steps.len().min(span.end + 5)));
+        let ground =
+            0.5 * (before.or(after).unwrap_or(0.0) + after.or(before).unwrap_or(0.0)) * span.len() as f64;
+        let (from, to) = (points[span.start], points[span.end]);
+        let off_line =
+            |i: usize| points[i] - from - (to - from) * ((i - span.start) as f64 / span.len() as f64);
+        // A short bank is steep, but no detour.
+        if span.clone().map(off_line).any(|off| off.z.abs() > limit || flat(off) > far) {
+            bad[span.start + 1..span.end].fill(true);
+        }
+        bursts.push(Burst { rise: to.z - from.z - ground, steps: span });
+    }
+    bursts.retain(|burst| burst.rise.abs() > limit);
+    mark_excursions(&bursts, &mut bad);
+    // A track that is rough throughout has no good part to judge by.
+    if 2 * bad.iter().filter(|&&bad| bad).count() > bad.len() {
+        bad.fill(false);
+    }
+    Ok(bad)
+}
+
+fn median_step(steps: &[Vec3]) -> Vec3 {
+    let median = |axis: fn(&Vec3) -> f64| {
+        stats::median(&mut steps.iter().map(axis).collect::<arrayvec::ArrayVec<_, 9>>())
+    };
+    Vec3::new(median(|p| p.x), median(|p| p.y), median(|p| p.z))
+}
+
+/// Pairs each burst with a neighbour that undoes it, the nearest pairs first, since the good stretch between
+/// two excursions also starts with one jump and ends with its opposite.
+fn mark_excursions(bursts: &[Burst], bad: &mut [bool]) {
+    let between = |k: usize| bursts[k].steps.start + 1..bursts[k + 1].steps.end;
+    let undoes = |a: f64, b: f64| (a + b).abs() < 0.5 * a.abs().max(b.abs());
+    let mut pairs: Vec<usize> = (1..bursts.len()).map(|k| k - 1).collect();
+    pairs.retain(|&k| {
+        undoes(bursts[k].rise, bursts[k + 1].rise) && between(k).len() <= LONGEST.min(bad.len() / 3)
+    });
+    pairs.sort_by_key(|&k| between(k).len());
+    let mut paired = vec![false; bursts.len()];
+    for k in pairs {
+        if !paired[k] && !paired[k + 1] {
+            paired[k..k + 2].fill(true);
+            bad[between(k)].fill(true);
+        }
+    }
+    // A track may also start or end without its fix.
+    let (len, brief) = (bad.len(), (bad.len() / 20).min(3 * CALM));
+    for (burst, _) in bursts.iter().zip(paired).filter(|pair| !pair.1) {
+        if burst.steps.start < brief {
+            bad[..burst.steps.end].fill(true);
+        } else if len - burst.steps.end <= brief {
+            bad[burst.steps.start + 1..].fill(true);
+        }
+    }
+}

@@ -1,0 +1,247 @@
+//! Ordinary and simple kriging, at cells and at the points themselves.
+
+use std::str::FromStr;
+
+use super::samples::cells_to_fill;
+use super::search::{Found, Query, Tree};
+use super::solve::{Data, Neighborhoods, Systems};
+use super::{Estimate, Fusion, Samples, Variogram, fit_variogram};
+use crate::geometry::ellipsoid::MEAN_RADIUS;
+use crate::geometry::{Cap, Shape, Vec3};
+use crate::grid::Level;
+use crate::walk::{self, Batch, Block, Selection, Visitor};
+use crate::work::Work;
+use crate::{Error, Result, check, stats};
+
+pub const MAX_NEIGHBORS: usize = 500;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Search {
+    /// As many from each quadrant, with distances stretched by the anisotropy.
+    Sectors,
+    /// The nearest on the ground.
+    Nearest,
+}
+
+impl FromStr for Search {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        check::choice("search", name, &[("sectors", Self::Sectors), ("nearest", Self::Nearest)])
+    }
+}
+
+#[derive(Clone)]
+pub struct Kriging {
+    /// Fitted if there is none.
+    pub variogram: Option<Variogram>,
+    pub neighbors: i32,
+    pub mean: Option<f64>,
+    pub max_distance: Option<f64>,
+    pub search: Search,
+}
+
+impl Default for Kriging {
+    fn default() -> Self {
+        Self { variogram: None, neighbors: 16, mean: None, max_distance: None, search: Search::Sectors }
+    }
+}
+
+/// How many of `points` a system takes.
+pub(super) fn neighbor_count(neighbors: i32, points: usize) -> Result<usize> {
+    let count = check::count("neighbors", neighbors.into(), 1, i32::MAX as usize)?.min(points);
+    check::count(
+        "neighbors",
+        if count > MAX_NEIGHBORS { neighbors.into() } else { count as i64 },
+        1,
+        MAX_NEIGHBORS,
+    )
+}
+
+/// About how long one system takes, with its search.
+pub(super) fn nanos(neighbors: usize) -> f64 {
+    500.0 + 100.0 * neighbors as f64 + 0.06 * neighbors.pow(3) as f64
+}
+
+pub(super) struct Kriger<'a> {
+    pub samples: &'a Samples,
+    variogram: Variogram,
+    stretched: Vec<Vec3>,
+    tree: Tree,
+    data: Data<'a>,
+    neighbors: usize,
+    max_distance: f64,
+    search: Search,
+}
+
+impl<'a> Kriger<'a> {
+    pub fn new(samples: &'a Samples, options: &Kriging, work: &Work) -> Result<Self> {
+        let neighbors = neighbor_count(options.neighbors, samples.points.len())?;
+        let mean = options.mean.map(|mean| check::between("mean", mean, -1e30, 1e30)).transpose()?;
+        let max_distance =
+            options.max_distance.map_or(Ok(f64::INFINITY), |max| check::non_negative("max_distance", max))?;
+        let variogram = options.variogram.clone().map_or_else(|| fit_variogram(samples, None, work), Ok)?;
+        let stretched: Vec<Vec3> = samples.points.iter().copied().map(variogram.stretch()).collect();
+        let searched = if options.search == Search::Sectors { &stretched } else { &samples.points };
+        let tree = Tree::new(searched.iter().copied(), work.stop)?;
+        let data =
+            Data { values: &samples.values, mean, min_max: stats::min_max(samples.values.iter().copied()) };
+        Ok(Self {
+            samples,
+            variogram,
+            stretched,
+            tree,
+            data,
+            neighbors,
+            max_distance,
+            search: options.search,
+        })
+    }
+
+    /// The query for the points within `metres` of `p`, and some more if distances are stretched.
+    fn query(&self, p: Vec3, count: usize, metres: f64) -> Query<fn(u32) -> bool> {
+        match self.variogram.anisotropy.filter(|_| self.search == Search::Sectors) {
+            Some((_, ratio)) => {
+                Query { max_distance: metres / ratio, ..Query::any(self.variogram.stretch()(p), count) }
+            }
+            None => Query { max_distance: metres, ..Query::any(p, count) },
+        }
+    }
+
+    /// Appends the estimate at each point of the samples' space, made without the sample given beside it.
+    /// Returns how many systems were unsteady.
+    pub fn estimate(
+        &self,
+        targets: impl Iterator<Item = (Vec3, Option<u32>)>,
+        out: &mut Vec<Estimate>,
+    ) -> usize {
+        let (mut all, mut found, stretch) =
+            (Neighborhoods::default(), Found::default(), self.variogram.stretch());
+        let reach = self.max_distance * self.max_distance;
+        for (p, without) in targets {
+            let keep = |id: u32| {
+                Some(id) != without
+                    && (reach.is_infinite() || p.chord2(self.samples.points[id as usize]) <= reach)
+            };
+            let query = self.query(p, self.neighbors, self.max_distance).keeping(keep);
+            match self.search {
+                Search::Sectors => self.tree.spread(&query, &mut found, &mut all.ids),
+                Search::Nearest => {
+                    all.ids.extend(self.tree.nearest(&query, &mut found).iter().map(|entry| entry.1))
+                }
+            }
+            all.close(stretch(p));
+        }
+        Systems { variogram: &self.variogram, points: &self.stretched }.estimate(&all, &self.data, out)
+    }
+
+    /// Whether a sample may be within `metres` of a place.
+    pub fn reaches(&self, place: Vec3, metres: f64) -> bool {
+        let query = self.query(self.samples.tangent.project(place), 1, metres);
+        metres.is_infinite() || !self.tree.nearest(&query, &mut Found::default()).is_empty()
+    }
+}
+
+/// Kriges each set of samples at every cell, and fuses the estimates in turn.
+struct Fill<'a> {
+    krigers: &'a [Kriger<'a>],
+    fusion: Fusion,
+    block: u64,
+}
+
+#[derive(Default)]
+struct Filled {
+    batch: Batch<Estimate>,
+    unsteady: usize,
+}
+
+impl Visitor for Fill<'_> {
+    type State = ();
+    type Output = Filled;
+
+    fn enter(&self, _: &(), _: Level, cap: Cap, _: &mut Filled) -> Option<()> {
+        let radius = 1.01 * MEAN_RADIUS * cap.radius;
+        self.krigers
+            .iter()
+            .any(|kriger| kriger.reaches(cap.center, kriger.max_distance + radius))
+            .then_some(())
+    }
+
+    fn is_block(&self, _: &(), cells: u64) -> bool {
+        cells <= self.block
+    }
+
+    fn visit(&self, _: &(), block: &Block, out: &mut Filled) -> Result<()> {
+        let (mut fused, mut estimates) = (vec![None; block.indexes.len()], Vec::new());
+        for kriger in self.krigers {
+            estimates.clear();
+            let targets = block.centers.iter().map(|p| (kriger.samples.tangent.project(p), None));
+            out.unsteady += kriger.estimate(targets, &mut estimates);
+            for (fused, &next) in fused.iter_mut().zip(&estimates).filter(|pair| !pair.1.value.is_nan()) {
+                *fused = Some(fused.map_or(next, |before| self.fusion.join(before, next)));
+            }
+        }
+        for (&index, fused) in block.indexes.iter().zip(fused) {
+            fused.into_iter().for_each(|estimate| out.batch.push(index, estimate.finished()));
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn fill(
+    selection: &Selection,
+    krigers: &[Kriger],
+    fusion: Fusion,
+    work: &Work,
+    mut emit: impl FnMut(&Batch<Estimate>) -> Result<()>,
+) -> Result<()> {
+    let nanos: f64 = krigers.iter().map(|kriger| nanos(kriger.neighbors)).sum();
+    let (visitor, mut cells, mut unsteady) =
+        (Fill { krigers, fusion, block: (2e7 / nanos).min(1024.0) as u64 }, 0, 0);
+    walk::run(selection, &visitor, &(), walk::plan(selection.estimate, nanos), work, |out| {
+        (cells, unsteady) = (cells + out.batch.indexes.len(), unsteady + out.unsteady);
+        emit(&out.batch)
+    })?;
+    if cells == 0 {
+        selection.explain_no_cells(work);
+    }
+    if unsteady > 0 {
+        work.host.notice(
+            &format!(
+                "the variogram is too smooth for points this close, so {unsteady} cells got a small nugget"
+            ),
+            "Give the variogram a nugget, or use the exponential model.",
+        );
+    }
+    Ok(())
+}
+
+/// Streams the estimates in cell order. A cell with no point within `max_distance` has none.
+pub fn krige(
+    samples: &Samples,
+    level: Level,
+    region: Option<&Shape>,
+    options: &Kriging,
+    work: &Work,
+    emit: impl FnMut(&Batch<Estimate>) -> Result<()>,
+) -> Result<()> {
+    let mut selection = cells_to_fill(level, region, &[samples], work)?;
+    if let Some(max) = options.max_distance.filter(|&max| max >= 0.0) {
+        let discs = samples.points.len() as f64 * 4.0 * (max + level.spacing()).powi(2);
+        selection.estimate = selection.estimate.min(discs / level.typical_area());
+    }
+    work.check_cells(selection.estimate, level)?;
+    fill(&selection, &[Kriger::new(samples, options, work)?], Fusion::Weighted, work, emit)
+}
+
+/// For each point that was given, its estimate from the points at other places, or NaN.
+pub fn cross_validate(samples: &Samples, options: &Kriging, work: &Work) -> Result<Vec<Estimate>> {
+    let kriger = Kriger::new(samples, options, work)?;
+    let estimates = work.map_chunks(samples.points.len(), nanos(kriger.neighbors) / 4.0, |range| {
+        let mut out = Vec::new();
+        kriger.estimate(range.map(|id| (samples.points[id], Some(id as u32))), &mut out);
+        Ok(out)
+    })?;
+    let none = Estimate { value: f64::NAN, variance: f64::NAN };
+    Ok(samples.sources.iter().map(|source| source.map_or(none, |id| estimates[id as usize])).collect())
+}

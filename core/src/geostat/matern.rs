@@ -1,0 +1,68 @@
+//! The Matern, or von Karman, correlation `x^v K_v(x) / (2^(v-1) gamma(v))`.
+//!
+//! The Bessel function is far too slow for kriging, so it is tabled as cubics over the squared distance,
+//! 64 to each power of two. The bits of a number then tell its cubic.
+
+use std::sync::Arc;
+
+use crate::simd::{decay, polynomial};
+
+/// A cubic spans the numbers that differ only in so many low bits.
+const SPAN_BITS: u32 = 46;
+/// The table runs between these squared distances, in units of the range.
+const FIRST: f64 = 1.0 / (1_u64 << 60) as f64;
+const LAST: f64 = 1024.0;
+
+#[derive(Clone)]
+pub struct Matern {
+    pub smoothness: f64,
+    /// The `x` of the practical range.
+    scale: f64,
+    /// Empty for the smoothness 1.5, which has a closed form.
+    cubics: Arc<[[f64; 4]]>,
+}
+
+fn exact(smoothness: f64, x: f64) -> f64 {
+    if smoothness == 1.5 {
+        return (1.0 + x) * (-x).exp();
+    }
+    2.0 * (0.5 * x).powf(smoothness) * puruspe::Inu_Knu(smoothness, x).1 / puruspe::gamma(smoothness)
+}
+
+impl Matern {
+    pub fn new(smoothness: f64) -> Self {
+        let (mut scale, mut step) = (16.0, 8.0);
+        for _ in 0..55 {
+            scale += if exact(smoothness, scale) > (-3.0_f64).exp() { step } else { -step };
+            step *= 0.5;
+        }
+        // Dividing by the limit at zero cancels the error of the gamma function.
+        let top = if smoothness > 0.75 { exact(smoothness, 1e-11) } else { 1.0 };
+        let cubic = |slot: u64| {
+            let [start, end] = [slot, slot + 1].map(|slot| f64::from_bits(slot << SPAN_BITS));
+            let at = |k: f64| exact(smoothness, scale * (start + (end - start) * k / 3.0).sqrt()) / top;
+            let [a, b, c, d] = [0.0, 1.0, 2.0, 3.0].map(at);
+            let (first, second, third) = (b - a, c - 2.0 * b + a, d - 3.0 * (c - b) - a);
+            [a, 3.0 * first - 1.5 * second + third, 4.5 * (second - third), 4.5 * third]
+        };
+        let slots = FIRST.to_bits() >> SPAN_BITS..=LAST.to_bits() >> SPAN_BITS;
+        Self { smoothness, scale, cubics: slots.filter(|_| smoothness != 1.5).map(cubic).collect() }
+    }
+
+    /// Replaces squared distances, in units of the range, by `share` times the correlation.
+    #[inline(always)]
+    pub fn correlate(&self, squares: &mut [f64], share: f64) {
+        if self.cubics.is_empty() {
+            for square in squares {
+                let x = self.scale * if *square < LAST { *square } else { LAST }.sqrt();
+                *square = share * (1.0 + x) * decay(x);
+            }
+            return;
+        }
+        for square in squares {
+            let bits = square.to_bits().clamp(FIRST.to_bits(), LAST.to_bits()) - FIRST.to_bits();
+            let within = (bits & ((1 << SPAN_BITS) - 1)) as i64 as f64 * (1.0 / (1_u64 << SPAN_BITS) as f64);
+            *square = share * polynomial(within, &self.cubics[(bits >> SPAN_BITS) as usize]);
+        }
+    }
+}

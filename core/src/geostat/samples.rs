@@ -1,0 +1,166 @@
+//! Scattered values, made fit for kriging: strays are left out and repeated positions merged.
+
+use crate::geometry::ellipsoid::MEAN_RADIUS;
+use crate::geometry::{PartKind, Shape, Tangent, Vec3};
+use crate::grid::Level;
+use crate::walk::{Mode, Selection};
+use crate::work::Work;
+use crate::{Error, Result, stats};
+
+/// Points nearer than this many metres are one point.
+pub const SAME_PLACE: f64 = 0.005;
+
+pub struct Samples {
+    /// Touches the ellipsoid amid the points.
+    pub tangent: Tangent,
+    /// Metres to the east, north and up. Distances are chords, which suit any covariance of space.
+    pub points: Vec<Vec3>,
+    pub values: Vec<f64>,
+    /// For each point that was given, the sample that it went into.
+    pub sources: Vec<Option<u32>>,
+}
+
+/// The point of the sphere whose coordinates are the medians of those of `places`.
+pub fn middle(places: &[Vec3]) -> Vec3 {
+    let median = |axis: fn(&Vec3) -> f64| stats::median(&mut places.iter().map(axis).collect::<Vec<_>>());
+    let middle = Vec3::new(median(|p| p.x), median(|p| p.y), median(|p| p.z));
+    if middle.norm() > 1e-6 { middle.unit() } else { places[0] }
+}
+
+/// Which of `places` lie over 100 km from the middle, and 50 times as far as three quarters of them do.
+pub fn strays(places: &[Vec3]) -> Vec<bool> {
+    let middle = middle(places);
+    let reach: Vec<f64> = places.iter().map(|&p| (p - middle).norm() * MEAN_RADIUS).collect();
+    let usual = *reach.clone().select_nth_unstable_by(3 * (places.len() - 1) / 4, f64::total_cmp).1;
+    reach.iter().map(|&reach| places.len() > 2 && reach > (50.0 * usual).max(1e5)).collect()
+}
+
+impl Samples {
+    /// The vertices of `shape`, whose Z is the value. `None` if it is empty.
+    pub fn read(shape: &Shape, name: &str, work: &Work) -> Result<Option<Self>> {
+        let values = shape.heights(name)?;
+        (!values.is_empty()).then(|| Self::new(&shape.vertices, values, work)).transpose()
+    }
+
+    /// There must be a point.
+    pub fn new(places: &[Vec3], values: &[f64], work: &Work) -> Result<Self> {
+        work.check_memory(300.0 * places.len() as f64, None)?;
+        let strays = strays(places);
+        if let Some(first) = strays.iter().position(|&is_stray| is_stray) {
+            let ([lon, lat], count) = (places[first].to_degrees(), strays.iter().filter(|&&is| is).count());
+            work.host.notice(
+                &format!(
+                    "left out {count} stray point(s) over 100 km from the others, such as point {} at \
+                     longitude {lon:.5}, latitude {lat:.5}",
+                    first + 1
+                ),
+                "A receiver without a fix often logs 0, 0.",
+            );
+        }
+        let tangent = Tangent::at(middle(places));
+        // Sweep in a direction that no pass follows exactly. That also undoes the order of the input.
+        let along = |p: Vec3| 0.796_083_798_549 * p.x + 0.605_186_405_736 * p.y;
+        let kept = (0..places.len()).filter(|&i| !strays[i]);
+        let mut sorted: Vec<(Vec3, usize)> = kept.map(|i| (tangent.project(places[i]), i)).collect();
+        work.sort_by(&mut sorted, |a, b| {
+            along(a.0).total_cmp(&along(b.0)).then_with(|| values[a.1].total_cmp(&values[b.1]))
+        })?;
+        let mut samples =
+            Self { tangent, points: Vec::new(), values: Vec::new(), sources: vec![None; places.len()] };
+        let mut counts: Vec<f64> = Vec::new();
+        for (p, source) in sorted {
+            work.stop.check()?;
+            let points = &samples.points;
+            let mut window = (0..points.len()).rev().take_while(|&i| along(p - points[i]) < SAME_PLACE);
+            let at = window.find(|&i| p.chord2(points[i]) < SAME_PLACE * SAME_PLACE).unwrap_or(points.len());
+            if at == points.len() {
+                samples.points.push(p);
+                samples.values.push(0.0);
+                counts.push(0.0);
+            }
+            counts[at] += 1.0;
+            samples.values[at] += (values[source] - samples.values[at]) / counts[at];
+            samples.sources[source] = Some(at as u32);
+        }
+        Ok(samples)
+    }
+
+    /// The same places with other values.
+    pub fn with_values(&self, values: Vec<f64>) -> Self {
+        Self { tangent: self.tangent, points: self.points.clone(), values, sources: Vec::new() }
+    }
+
+    /// The diagonal of the box that holds the points, but for a few that lie far outside the others.
+    pub fn extent(&self) -> f64 {
+        let side = |axis: fn(&Vec3) -> f64| {
+            let mut values: Vec<f64> = self.points.iter().map(axis).collect();
+            let (min, max) = stats::min_max(values.iter().copied());
+            (max - min).min(2.0 * (stats::quantile(&mut values, 0.99) - stats::quantile(&mut values, 0.01)))
+        };
+        Vec3::new(side(|p| p.x), side(|p| p.y), side(|p| p.z)).norm()
+    }
+
+    pub fn places(&self) -> impl Iterator<Item = Vec3> {
+        self.points.iter().map(|&p| self.tangent.unproject(p))
+    }
+}
+
+/// The corners of the convex hull of points of a plane, counter-clockwise, as positions in `flat`.
+pub fn convex_hull(flat: &[[f64; 2]], work: &Work) -> Result<Vec<usize>> {
+    let mut order: Vec<([f64; 2], usize)> = flat.iter().copied().zip(0..).collect();
+    work.sort_by(&mut order, |a, b| a.0[0].total_cmp(&b.0[0]).then(a.0[1].total_cmp(&b.0[1])))?;
+    let mut hull: Vec<usize> = Vec::new();
+    for _ in 0..2 {
+        let start = hull.len();
+        for &([x, y], at) in &order {
+            while let [.., a, b] = hull[start..]
+                && (flat[b][0] - flat[a][0]) * (y - flat[a][1])
+                    <= (flat[b][1] - flat[a][1]) * (x - flat[a][0])
+            {
+                hull.pop();
+            }
+            hull.push(at);
+        }
+        hull.pop();
+        order.reverse();
+    }
+    Ok(if hull.is_empty() { vec![0] } else { hull })
+}
+
+/// The cells whose centre is in `region`, or else in the hull of the samples. A hull without an inside
+/// stands for the cells that it passes through.
+pub fn cells_to_fill(
+    level: Level,
+    region: Option<&Shape>,
+    all: &[&Samples],
+    work: &Work,
+) -> Result<Selection> {
+    if region.is_some() {
+        return Selection::region(level, region);
+    }
+    let places: Vec<Vec3> = all.iter().flat_map(|samples| samples.places()).collect();
+    let center = middle(&places);
+    if places.iter().any(|p| p.dot(center) < 0.05) {
+        return Err(Error::invalid(
+            "the points spread over more than a hemisphere, so they have no hull",
+            "Pass a region, or leave out the points that are misplaced.",
+        ));
+    }
+    // Great circles are straight in the gnomonic plane.
+    let (east, north) = center.east_north();
+    let flat: Vec<[f64; 2]> =
+        places.iter().map(|&p| [east, north].map(|axis| (p - center).dot(axis) / p.dot(center))).collect();
+    let corners = convex_hull(&flat, work)?;
+    let outline = |kind| {
+        let (mut shape, ring) = (Shape::default(), corners.iter().chain(&corners[..1]));
+        shape.push(kind, ring.map(|&at| (places[at].to_degrees(), None))).map(|()| shape)
+    };
+    let area: f64 =
+        corners.windows(2).map(|w| places[corners[0]].triangle_area(places[w[0]], places[w[1]])).sum();
+    let line = outline(PartKind::Line)?;
+    if area * MEAN_RADIUS * MEAN_RADIUS > 0.02 * line.length() {
+        Selection::shape(level, &outline(PartKind::Shell)?, Mode::Center)
+    } else {
+        Selection::shape(level, &line, Mode::Overlap)
+    }
+}

@@ -1,0 +1,196 @@
+//! Sequential Gaussian simulation.
+//!
+//! All realizations visit the cells along one random path, so the searches and the kriging weights, which
+//! are nearly all the work, are done once. Nussbaumer et al. (2018) show that this costs no accuracy to
+//! speak of. Each realization draws from its own stream of the generator.
+
+use std::sync::Arc;
+
+use rand::seq::SliceRandom;
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
+
+use super::krige::{nanos, neighbor_count};
+use super::samples::{SAME_PLACE, cells_to_fill};
+use super::scores::Scores;
+use super::search::{Found, Query, Tree};
+use super::solve::{Neighborhoods, Systems};
+use super::{Samples, Variogram, fit_variogram};
+use crate::geometry::{Shape, Vec3};
+use crate::grid::Level;
+use crate::layer::Layer;
+use crate::walk::cover_set;
+use crate::work::{Load, Stop, Work};
+use crate::{Result, check, stats};
+
+/// How many realizations to draw, and from which seed.
+#[derive(Clone, Copy)]
+pub struct Draws {
+    pub realizations: i32,
+    pub seed: i64,
+}
+
+impl Draws {
+    pub(super) fn check(self, cells: f64, level: Level, work: &Work) -> Result<usize> {
+        let count = check::count("realizations", self.realizations.into(), 0, 1_000_000)?;
+        work.check_cells(cells * count as f64, level).map(|()| count)
+    }
+
+    /// Stream 0 lays the path.
+    fn stream(self, number: usize) -> ChaCha8Rng {
+        let mut rng = ChaCha8Rng::seed_from_u64(self.seed as u64);
+        rng.set_stream(number as u64);
+        rng
+    }
+}
+
+/// A Gaussian field with a mean of zero. Its nodes are the data, and then the cells along the path.
+pub(super) struct Field {
+    known: Vec<f64>,
+    /// The node of each cell.
+    nodes: Vec<u32>,
+    /// For each node after the data: its place in the lists of neighbours, and its standard deviation.
+    steps: Vec<(u32, f64)>,
+    neighbors: usize,
+    links: Vec<(u32, f32)>,
+    draws: Draws,
+}
+
+impl Field {
+    pub fn check_memory(cells: f64, neighbors: usize, level: Level, work: &Work) -> Result<()> {
+        work.check_memory(cells * (200.0 + 8.0 * neighbors as f64), Some(level))
+    }
+
+    /// The field over the cells of `layer` that has the values of `data`, of which there may be none.
+    pub fn new(
+        layer: &Layer,
+        data: &Samples,
+        variogram: &Variogram,
+        neighbors: usize,
+        draws: Draws,
+        work: &Work,
+    ) -> Result<Self> {
+        let (stretch, centers) = (variogram.stretch(), layer.centers(work)?);
+        let place = |cell: usize| data.tangent.project(centers.get(cell));
+        // A cell on a point is that point. Two nodes at one place would make systems singular.
+        let of_data = Tree::new(data.points.iter().copied(), work.stop)?;
+        let mut nodes = work.map_chunks(layer.len(), 200.0, |range| {
+            let mut found = Found::default();
+            let query = |cell| Query { max_distance: SAME_PLACE, ..Query::any(place(cell), 1) };
+            Ok(range
+                .map(|cell| of_data.nearest(&query(cell), &mut found).first().map_or(u32::MAX, |hit| hit.1))
+                .collect())
+        })?;
+        let free: Vec<usize> = (0..layer.len()).filter(|&cell| nodes[cell] == u32::MAX).collect();
+        let mut path: Vec<u32> = (0..free.len() as u32).collect();
+        path.shuffle(&mut draws.stream(0));
+        let mut points: Vec<Vec3> = data.points.iter().copied().map(&stretch).collect();
+        for &at in &path {
+            nodes[free[at as usize]] = points.len() as u32;
+            points.push(stretch(place(free[at as usize])));
+        }
+        let (tree, systems) =
+            (Tree::new(points.iter().copied(), work.stop)?, Systems { variogram, points: &points });
+        // Weights are found in the cells' own order, which keeps the tree in the cache.
+        let solve = |range: std::ops::Range<usize>| {
+            let (mut all, mut found) = (Neighborhoods::default(), Found::default());
+            for node in free[range].iter().map(|&cell| nodes[cell]) {
+                let query = Query { before: node, ..Query::any(points[node as usize], neighbors) };
+                tree.spread(&query, &mut found, &mut all.ids);
+                all.close(query.at);
+            }
+            let (weights, deviations) = systems.weights(&all);
+            let mut links = Vec::with_capacity(neighbors * deviations.len());
+            for target in 0..deviations.len() {
+                links.extend(all.span(target).map(|at| (all.ids[at], weights[at] as f32)));
+                links.resize(neighbors * (target + 1), (0, 0.0));
+            }
+            Ok((links, deviations))
+        };
+        let (mut links, mut deviations) = (Vec::with_capacity(neighbors * free.len()), Vec::new());
+        work.for_chunks(free.len(), nanos(neighbors) / 2.0, solve, |part| {
+            links.extend(part.0);
+            deviations.extend(part.1);
+        })?;
+        let steps = path.iter().map(|&at| (at, deviations[at as usize])).collect();
+        Ok(Self { known: data.values.clone(), nodes, steps, neighbors, links, draws })
+    }
+
+    fn realize(&self, number: usize, stop: Stop) -> Result<Vec<f64>> {
+        let (mut rng, mut values) = (self.draws.stream(number), self.known.clone());
+        values.resize(self.known.len() + self.steps.len(), 0.0);
+        for (step, &(at, deviation)) in self.steps.iter().enumerate() {
+            stop.check_at(step)?;
+            let links = &self.links[self.neighbors * at as usize..][..self.neighbors];
+            let mean: f64 =
+                links.iter().map(|&(node, weight)| f64::from(weight) * values[node as usize]).sum();
+            values[self.known.len() + step] = mean + deviation * rng.sample::<f64, _>(StandardNormal);
+        }
+        Ok(self.nodes.iter().map(|&node| values[node as usize]).collect())
+    }
+
+    /// Hands `emit` the realizations, numbered from 1, as `finish` makes layers of them.
+    pub fn draw(
+        &self,
+        work: &Work,
+        finish: impl Fn(Vec<f64>) -> Layer + Sync,
+        mut emit: impl FnMut(i32, Layer) -> Result<()>,
+    ) -> Result<()> {
+        let (count, stop) = (self.draws.realizations, work.stop);
+        let load = Load { tasks: count.into(), nanos: f64::from(count) * 80.0 * self.nodes.len() as f64 };
+        let compute = |number: i32| Ok((number, finish(self.realize(number as usize, stop)?)));
+        work.stream(load, (1..=count).map(Ok), compute, |(number, layer)| emit(number, layer))
+    }
+}
+
+/// The field of the samples' normal scores, and the way back from them.
+///
+/// A variogram whose sill is 1 is that of the scores. Any other is in the data's units, and is scaled.
+pub(super) fn field_of_scores(
+    layer: &Layer,
+    samples: &Samples,
+    variogram: Option<&Variogram>,
+    neighbors: usize,
+    draws: Draws,
+    work: &Work,
+) -> Result<(Field, Scores)> {
+    let scores = Scores::new(&samples.values, work)?;
+    let data = samples.with_values(samples.values.iter().map(|&value| scores.of(value)).collect());
+    let variogram = match variogram {
+        None => fit_variogram(&data, None, work)?,
+        Some(given) if (given.sill() - 1.0).abs() < 1e-9 => given.clone(),
+        Some(given) => {
+            given.clone().scaled(stats::variance(&data.values) / stats::variance(&samples.values).max(1e-100))
+        }
+    };
+    Ok((Field::new(layer, &data, &variogram, neighbors, draws, work)?, scores))
+}
+
+pub fn simulate(
+    samples: &Samples,
+    (level, region): (Level, Option<&Shape>),
+    variogram: Option<&Variogram>,
+    neighbors: i32,
+    draws: Draws,
+    work: &Work,
+    emit: impl FnMut(i32, Layer) -> Result<()>,
+) -> Result<()> {
+    let selection = cells_to_fill(level, region, &[samples], work)?;
+    let neighbors = neighbor_count(neighbors, samples.points.len() + selection.estimate as usize)?;
+    if draws.check(selection.estimate, level, work)? == 0 {
+        return Ok(());
+    }
+    Field::check_memory(selection.estimate, neighbors, level, work)?;
+    let cells = Arc::new(cover_set(&selection, work)?);
+    if cells.is_empty() {
+        return Ok(());
+    }
+    let layer = Layer { level, values: vec![0.0; cells.len()], cells };
+    let (field, scores) = field_of_scores(&layer, samples, variogram, neighbors, draws, work)?;
+    field.draw(
+        work,
+        |values| layer.with_values(values.into_iter().map(|score| scores.value(score)).collect()),
+        emit,
+    )
+}

@@ -1,0 +1,287 @@
+//! Solves kriging systems, eight side by side in the lanes of vectors.
+//!
+//! With the neighbours' correlations factored as `L L'`, let `a`, `b` and `y` be `L^-1` times the
+//! correlations to the target, times ones, and times the values. Simple kriging is `a.y`, with variance
+//! `1 - a.a`. Ordinary kriging adds `1 - a.b` times the neighbours' best mean, `b.y / b.b`.
+
+use std::array::from_fn;
+
+use super::{Estimate, Variogram};
+use crate::geometry::Vec3;
+use crate::simd::vectorized;
+use crate::stats;
+
+const LANES: usize = 8;
+type Lanes = [f64; LANES];
+
+/// Nuggets, as shares of the sill, that are added in turn until a system is steady.
+const REMEDIES: [f64; 9] = [0.0, 1e-10, 1e-8, 1e-6, 1e-4, 1e-3, 1e-2, 0.1, 1e3];
+
+/// Targets, each with the ids of its neighbours.
+#[derive(Default)]
+pub struct Neighborhoods {
+    pub targets: Vec<Vec3>,
+    pub ids: Vec<u32>,
+    ends: Vec<usize>,
+}
+
+impl Neighborhoods {
+    /// Adds a target, whose neighbours are the ids that were appended since the one before.
+    pub fn close(&mut self, target: Vec3) {
+        self.targets.push(target);
+        self.ends.push(self.ids.len());
+    }
+
+    pub fn span(&self, target: usize) -> std::ops::Range<usize> {
+        target.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[target]
+    }
+}
+
+/// A model and its points, in the model's stretched space.
+pub struct Systems<'a> {
+    pub variogram: &'a Variogram,
+    pub points: &'a [Vec3],
+}
+
+/// One batch. `lower` holds `L` row by row, without its diagonal.
+#[derive(Default)]
+struct Factors {
+    size: usize,
+    coordinates: Vec<[Lanes; 3]>,
+    lower: Vec<Lanes>,
+    inverse_diagonal: Vec<Lanes>,
+    least_pivot: Lanes,
+    /// `a`, then `b` and `y`.
+    sides: [Vec<Lanes>; 3],
+}
+
+#[inline(always)]
+fn less_dot(mut sum: Lanes, a: &[Lanes], b: &[Lanes]) -> Lanes {
+    for (a, b) in a.iter().zip(b) {
+        for lane in 0..LANES {
+            sum[lane] -= a[lane] * b[lane];
+        }
+    }
+    sum
+}
+
+#[inline(always)]
+fn times(mut a: Lanes, b: Lanes) -> Lanes {
+    for lane in 0..LANES {
+        a[lane] *= b[lane];
+    }
+    a
+}
+
+#[inline(always)]
+fn squared_distance(p: &[Lanes; 3], q: &[Lanes; 3]) -> Lanes {
+    let mut square = [0.0; LANES];
+    for lane in 0..LANES {
+        let step = Vec3::new(p[0][lane] - q[0][lane], p[1][lane] - q[1][lane], p[2][lane] - q[2][lane]);
+        square[lane] = step.dot(step);
+    }
+    square
+}
+
+/// Replaces `row` by `L^-1` times it, two places at a time, so that two sums are under way at once.
+#[inline(always)]
+fn substitute(lower: &[Lanes], inverse_diagonal: &[Lanes], row: &mut [Lanes]) {
+    let (mut j, mut start) = (0, 0);
+    while j + 1 < row.len() {
+        let (first, second) = lower[start..start + 2 * j + 1].split_at(j);
+        let (mut a, mut b) = (row[j], row[j + 1]);
+        for ((done, first), second) in row[..j].iter().zip(first).zip(second) {
+            for lane in 0..LANES {
+                a[lane] -= done[lane] * first[lane];
+                b[lane] -= done[lane] * second[lane];
+            }
+        }
+        row[j] = times(a, inverse_diagonal[j]);
+        row[j + 1] = times(less_dot(b, &row[j..=j], &second[j..]), inverse_diagonal[j + 1]);
+        (j, start) = (j + 2, start + 2 * j + 1);
+    }
+    if j < row.len() {
+        row[j] = times(less_dot(row[j], &row[..j], &lower[start..]), inverse_diagonal[j]);
+    }
+}
+
+impl Factors {
+    /// Lays out the neighbours around their target, in units of the range. Spare places lie far apart.
+    fn load(&mut self, systems: &Systems, all: &Neighborhoods, batch: &[usize]) {
+        self.size = batch.iter().map(|&target| all.span(target).len()).max().unwrap_or(0);
+        self.coordinates.clear();
+        self.coordinates
+            .extend((0..self.size).map(|i| [[0.0; LANES], [0.0; LANES], [1e15 * (i + 1) as f64; LANES]]));
+        for side in &mut self.sides {
+            side.clear();
+            side.resize(self.size, [0.0; LANES]);
+        }
+        let scale = 1.0 / systems.variogram.range;
+        for (lane, &target) in batch.iter().enumerate() {
+            for (place, &id) in self.coordinates.iter_mut().zip(&all.ids[all.span(target)]) {
+                let step = (systems.points[id as usize] - all.targets[target]) * scale;
+                [place[0][lane], place[1][lane], place[2][lane]] = [step.x, step.y, step.z];
+            }
+        }
+    }
+
+    /// Factors the correlations, with `remedy` added to the diagonal, and solves for the first `sides`.
+    #[inline(always)]
+    fn factor(&mut self, variogram: &Variogram, remedy: f64, sides: usize) {
+        let share = if variogram.sill() > 0.0 { variogram.psill / variogram.sill() } else { 1.0 };
+        self.lower.resize(self.size * self.size.saturating_sub(1) / 2, [0.0; LANES]);
+        let mut start = 0;
+        for (i, p) in self.coordinates.iter().enumerate() {
+            for (out, q) in self.lower[start..start + i].iter_mut().zip(&self.coordinates) {
+                *out = squared_distance(p, q);
+            }
+            self.sides[0][i] = squared_distance(p, &[[0.0; LANES]; 3]);
+            start += i;
+        }
+        variogram.correlate(self.lower.as_flattened_mut(), share);
+        variogram.correlate(self.sides[0].as_flattened_mut(), share);
+        // A target within a micrometre of a point is that point, nugget and all.
+        let same = (1e-6 / variogram.range).powi(2);
+        for (side, p) in self.sides[0].iter_mut().zip(&self.coordinates) {
+            let square = squared_distance(p, &[[0.0; LANES]; 3]);
+            for lane in 0..LANES {
+                side[lane] = if square[lane] < same { 1.0 } else { side[lane] };
+            }
+        }
+        self.inverse_diagonal.resize(self.size, [0.0; LANES]);
+        (self.least_pivot, start) = ([1.0; LANES], 0);
+        for i in 0..self.size {
+            let (above, row) = self.lower[..start + i].split_at_mut(start);
+            substitute(above, &self.inverse_diagonal, row);
+            let (pivot, least) = (less_dot([1.0 + remedy; LANES], row, row), &mut self.least_pivot);
+            for lane in 0..LANES {
+                least[lane] = if pivot[lane] < least[lane] { pivot[lane] } else { least[lane] };
+                self.inverse_diagonal[i][lane] =
+                    1.0 / if pivot[lane] > 1e-14 { pivot[lane] } else { 1.0 }.sqrt();
+            }
+            start += i;
+        }
+        for side in &mut self.sides[..sides] {
+            substitute(&self.lower, &self.inverse_diagonal, side);
+        }
+    }
+
+    /// Replaces `a` by the weights of simple kriging.
+    #[inline(always)]
+    fn back_substitute(&mut self) {
+        let weights = &mut self.sides[0];
+        for i in (0..self.size).rev() {
+            let weight = times(weights[i], self.inverse_diagonal[i]);
+            weights[i] = weight;
+            for (out, l) in weights[..i].iter_mut().zip(&self.lower[i * i.saturating_sub(1) / 2..]) {
+                *out = less_dot(*out, &[*l], &[weight]);
+            }
+        }
+    }
+}
+
+/// Hands `attempt` batches of targets with ever larger remedies, until it calls each of them steady.
+/// Returns how many needed a remedy.
+fn steadily(all: &Neighborhoods, mut attempt: impl FnMut(&[usize], f64) -> [bool; LANES]) -> usize {
+    let mut pending: Vec<usize> = (0..all.targets.len()).filter(|&at| !all.span(at).is_empty()).collect();
+    let mut unsteady = 0;
+    for remedy in REMEDIES {
+        let mut left = Vec::new();
+        for batch in pending.chunks(LANES) {
+            left.extend(batch.iter().zip(attempt(batch, remedy)).filter(|pair| !pair.1).map(|pair| pair.0));
+        }
+        (unsteady, pending) = (unsteady.max(left.len()), left);
+    }
+    unsteady
+}
+
+/// The values of the points, and what is known of them.
+pub struct Data<'a> {
+    pub values: &'a [f64],
+    /// The known mean of simple kriging.
+    pub mean: Option<f64>,
+    pub min_max: (f64, f64),
+}
+
+impl Data<'_> {
+    /// A nearly singular system turns noise into wild estimates. The nearer, the less it may overshoot.
+    fn is_steady(&self, value: f64, pivot: f64, ids: &[u32]) -> bool {
+        let near = |(min, max): (f64, f64), margin: f64| {
+            let (min, max) = self.mean.map_or((min, max), |mean| (min.min(mean), max.max(mean)));
+            (min - margin * (max - min)..=max + margin * (max - min)).contains(&value)
+        };
+        let local = || stats::min_max(ids.iter().map(|&id| self.values[id as usize]));
+        pivot > 1e-2 || (pivot > 1e-12 && near(self.min_max, 0.1) && (pivot > 1e-5 || near(local(), 1.0)))
+    }
+}
+
+impl Systems<'_> {
+    /// Appends each target's estimate, which is NaN if it has no neighbour. Returns how many were unsteady.
+    pub fn estimate(&self, all: &Neighborhoods, data: &Data, out: &mut Vec<Estimate>) -> usize {
+        let (first, mut factors) = (out.len(), Factors::default());
+        out.resize(first + all.targets.len(), Estimate { value: f64::NAN, variance: f64::NAN });
+        steadily(all, |batch, remedy| {
+            factors.load(self, all, batch);
+            let mut origins = [0.0; LANES];
+            for (lane, &target) in batch.iter().enumerate() {
+                let ids = &all.ids[all.span(target)];
+                origins[lane] = data.mean.unwrap_or(data.values[ids[0] as usize]);
+                for (i, &id) in ids.iter().enumerate() {
+                    factors.sides[1][i][lane] = 1.0;
+                    factors.sides[2][i][lane] = data.values[id as usize] - origins[lane];
+                }
+            }
+            let [aa, ab, ay, bb, by] = vectorized(
+                #[inline(always)]
+                || {
+                    factors.factor(self.variogram, remedy, 3);
+                    let ([a, b, y], zero) = (&factors.sides, [0.0; LANES]);
+                    [
+                        less_dot(zero, a, a),
+                        less_dot(zero, a, b),
+                        less_dot(zero, a, y),
+                        less_dot(zero, b, b),
+                        less_dot(zero, b, y),
+                    ]
+                },
+            );
+            // These sums are negated.
+            from_fn(|lane| {
+                let Some(&target) = batch.get(lane) else { return true };
+                let rest = if data.mean.is_some() { 0.0 } else { 1.0 + ab[lane] };
+                let value = origins[lane] - ay[lane] + rest * by[lane] / bb[lane];
+                let variance = (1.0 + aa[lane] - rest * rest / bb[lane]).max(0.0) * self.variogram.sill();
+                out[first + target] = Estimate { value, variance };
+                data.is_steady(value, factors.least_pivot[lane], &all.ids[all.span(target)])
+            })
+        })
+    }
+
+    /// The weight of each id in simple kriging, and each target's standard deviation.
+    pub fn weights(&self, all: &Neighborhoods) -> (Vec<f64>, Vec<f64>) {
+        let (sill, mut factors) = (self.variogram.sill(), Factors::default());
+        let (mut weights, mut deviations) = (vec![0.0; all.ids.len()], vec![sill.sqrt(); all.targets.len()]);
+        steadily(all, |batch, remedy| {
+            factors.load(self, all, batch);
+            let left = vectorized(
+                #[inline(always)]
+                || {
+                    factors.factor(self.variogram, remedy, 1);
+                    let left = less_dot([1.0; LANES], &factors.sides[0], &factors.sides[0]);
+                    factors.back_substitute();
+                    left
+                },
+            );
+            from_fn(|lane| {
+                let Some(&target) = batch.get(lane) else { return true };
+                let weights = &mut weights[all.span(target)];
+                weights.iter_mut().zip(&factors.sides[0]).for_each(|(out, weight)| *out = weight[lane]);
+                deviations[target] = (left[lane].max(0.0) * sill).sqrt();
+                // Large weights would feed on each other along the path of a simulation.
+                factors.least_pivot[lane] > 1e-9
+                    && weights.iter().map(|weight| weight.abs()).sum::<f64>() < 5.0
+            })
+        });
+        (weights, deviations)
+    }
+}
