@@ -107,6 +107,20 @@ CREATE FUNCTION dggs_cells(resolution int, grid text = 'disdyakis') RETURNS SETO
 IMMUTABLE PARALLEL SAFE STRICT ROWS 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_cells';
 COMMENT ON FUNCTION dggs_cells(int, text) IS 'All the cells of a resolution, in order.';
 
+CREATE FUNCTION _dggs_partition_bounds(bytea, int, int, text)
+RETURNS TABLE (part int, from_cell dggs_cell, to_cell dggs_cell, cells bigint)
+IMMUTABLE PARALLEL SAFE STRICT COST 10000 ROWS 10 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_partition_bounds';
+
+CREATE FUNCTION dggs_partition_bounds(region geometry, resolution int, parts int, grid text = 'disdyakis')
+RETURNS TABLE (part int, from_cell dggs_cell, to_cell dggs_cell, cells bigint)
+IMMUTABLE PARALLEL SAFE ROWS 10 LANGUAGE sql
+BEGIN ATOMIC
+    SELECT * FROM _dggs_partition_bounds(_dggs_wkb(region), resolution, parts, grid);
+END;
+COMMENT ON FUNCTION dggs_partition_bounds(geometry, int, int, text) IS
+    'Ranges, each from from_cell to just before to_cell, that share a region''s cells evenly. The outer two '
+    'reach the ends of the grid.';
+
 CREATE FUNCTION dggs_compact(cells dggs_cell[]) RETURNS SETOF dggs_cell
 IMMUTABLE PARALLEL SAFE STRICT ROWS 100 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_compact';
 COMMENT ON FUNCTION dggs_compact(dggs_cell[]) IS 'The fewest cells that have the same descendants as these.';

@@ -15,7 +15,7 @@ export!(cell_in, cell_out, cell_recv, cell_from_bigint, cell, center, boundary, 
 export!(parent, ancestor, children, descendants, neighbors, disk, overlapping_parents, overlapping_children);
 export!(range_max, to_id, from_id, cover, cells, compact, uncompact, union_step, union_final);
 export!(resolution_for, resolutions, definition, contains, within, overlaps, adjacent, cell_distance);
-export!(contains_support, within_support, overlaps_support);
+export!(partition_bounds, contains_support, within_support, overlaps_support);
 
 fn cell_in(CString(text): CString) -> Reply<Cell> {
     Ok(text.parse()?)
@@ -141,6 +141,21 @@ fn cover(
 fn cells(mut rows: Rows, resolution: i32, Parsed(grid): Parsed<GridKind>) -> Reply<()> {
     let level = Level::new(grid, resolution)?;
     Ok(walk::cover(&Selection::all(level), &work(), |indexes| rows.push_indexes(level, indexes))?)
+}
+
+fn partition_bounds(
+    mut rows: Rows,
+    region: Shape,
+    resolution: i32,
+    parts: i32,
+    Parsed(grid): Parsed<GridKind>,
+) -> Reply<()> {
+    for (number, part) in
+        (1_i32..).zip(walk::partition(&region, Level::new(grid, resolution)?, parts, &work())?)
+    {
+        rows.push([&number, &part.from, &part.to, &(part.cells as i64)])?;
+    }
+    Ok(())
 }
 
 fn compact(rows: Rows, cells: Vec<Option<Cell>>) -> Reply<()> {

@@ -8,11 +8,14 @@
 mod pg;
 
 mod distance;
+mod generalize;
+mod geostat;
 mod grid;
 mod layer;
 mod raster;
 mod sites;
 mod terrain;
+mod uncertainty;
 
 #[allow(unsafe_code)]
 mod script {
@@ -27,5 +30,10 @@ mod script {
     extension_sql_file!("../sql/raster.sql", name = "raster", requires = ["distance"]);
     extension_sql_file!("../sql/terrain.sql", name = "terrain", requires = ["raster"]);
     extension_sql_file!("../sql/sites.sql", name = "sites", requires = ["terrain"]);
+    extension_sql_file!("../sql/geostat.sql", name = "geostat", requires = ["sites"]);
+    extension_sql_file!("../sql/uncertainty.sql", name = "uncertainty", requires = ["geostat"]);
+    extension_sql_file!("../sql/generalize.sql", name = "generalize", requires = ["uncertainty"]);
+    extension_sql_file!("../sql/styles.sql", name = "styles", requires = ["generalize"]);
+    extension_sql_file!("../sql/publish.sql", name = "publish", requires = ["styles"]);
     extension_sql_file!("../sql/comments.sql", name = "comments", finalize);
 }

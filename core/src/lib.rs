@@ -7,7 +7,6 @@
 
 mod bytes;
 mod error;
-mod simd;
 mod stats;
 
 #[doc(hidden)]
@@ -15,13 +14,19 @@ pub mod check;
 #[doc(hidden)]
 pub mod distance;
 #[doc(hidden)]
+pub mod generalize;
+#[doc(hidden)]
 pub mod geometry;
+#[doc(hidden)]
+pub mod geostat;
 #[doc(hidden)]
 pub mod grid;
 #[doc(hidden)]
 pub mod layer;
 #[doc(hidden)]
 pub mod raster;
+#[doc(hidden)]
+pub mod simd;
 #[doc(hidden)]
 pub mod sites;
 #[doc(hidden)]

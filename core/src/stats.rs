@@ -2,14 +2,7 @@
 
 use std::f64::consts::SQRT_2;
 
-/// The quantile of sorted values, interpolated as SQL's `percentile_cont` does.
-pub fn quantile_of_sorted(sorted: &[f64], q: f64) -> f64 {
-    let at = q * (sorted.len() - 1) as f64;
-    let (low, high) = (sorted[at.floor() as usize], sorted[at.ceil() as usize]);
-    low + (high - low) * at.fract()
-}
-
-/// The same quantile of unsorted values, which it reorders, in linear time.
+/// The quantile, interpolated as SQL's `percentile_cont` does. It reorders the values.
 pub fn quantile(values: &mut [f64], q: f64) -> f64 {
     let at = q * (values.len() - 1) as f64;
     let (_, &mut low, above) = values.select_nth_unstable_by(at as usize, f64::total_cmp);

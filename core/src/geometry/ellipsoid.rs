@@ -75,7 +75,7 @@ pub fn from_metres(p: Vec3) -> Vec3 {
 }
 
 /// Up to this length [`short_distance`] is within 0.1 mm of the geodesic.
-const SHORT: f64 = 600_000.0;
+const SHORT: f64 = 800_000.0;
 
 /// The geodesic as a circular arc over the chord through the ellipsoid.
 ///
@@ -90,7 +90,7 @@ fn short_distance(p: Vec3, q: Vec3) -> f64 {
     let middle = p + q;
     let middle_sin2 = middle.z * middle.z / (middle.dot(middle) + 1e-300);
     let w2 = 1.0 - E2 * middle_sin2;
-    let ends = 1.0 - 0.6 * E2 * (0.5 * (p.z * p.z + q.z * q.z) - middle_sin2);
+    let ends = 1.0 - 0.3 * E2 * (0.5 * (p.z * p.z + q.z * q.z) - middle_sin2);
     let bent = chord2 + E2 / (1.0 - E2) * step.z * step.z;
     let angle2 = w2 * ends * ends * bent * bent / (A * A * chord2 + 1e-300);
     chord2.sqrt() * polynomial(angle2, &[1.0, 1.0 / 24.0, 3.0 / 640.0, 5.0 / 7168.0])

@@ -29,7 +29,8 @@ use crate::geometry::{Cap, Points, Vec3};
 /// Indexes of the cells across each side of a cell, counter-clockwise.
 pub type Neighbors = ArrayVec<u64, 6>;
 /// Indexes of the cells that share a side or a corner with a cell.
-pub type Ring = ArrayVec<u64, 16>;
+pub type Ring = ArrayVec<u64, MAX_RING>;
+pub const MAX_RING: usize = 20;
 /// The coarser cells among which a cell's area is shared out, each with its share.
 pub type Shares = ArrayVec<(u64, f64), 3>;
 

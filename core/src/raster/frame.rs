@@ -56,7 +56,18 @@ impl Frame {
         }
     }
 
-    fn determinant(&self) -> f64 {
+    /// Whether the frames agree but for the digits that file formats round.
+    pub fn is_near(&self, other: &Self) -> bool {
+        let is_kept = |place: [f64; 2]| {
+            self.pixel(other.coordinates(place))
+                .iter()
+                .zip(place)
+                .all(|(moved, own)| (moved - own).abs() < 0.01)
+        };
+        [[0.0, 0.0], [1000.0, 0.0], [0.0, 1000.0]].into_iter().all(is_kept)
+    }
+
+    pub(super) fn determinant(&self) -> f64 {
         self.column_step[0] * self.row_step[1] - self.column_step[1] * self.row_step[0]
     }
 

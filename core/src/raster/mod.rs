@@ -6,6 +6,7 @@ mod coverage;
 mod footprint;
 mod frame;
 mod mosaic;
+mod pixel_area;
 mod quantize;
 mod rasterize;
 mod rect;

@@ -2,9 +2,9 @@
 
 use super::fill::fill_sinks;
 use super::flow::{Routing, accumulate};
-use crate::layer::Layer;
+use crate::layer::{Layer, Operator};
 use crate::work::Work;
-use crate::{Result, check};
+use crate::{Result, check, stats};
 
 /// The length in metres and the slope of the standard erosion plot.
 const PLOT_LENGTH: f64 = 22.13;
@@ -39,4 +39,35 @@ pub fn ls_factor(elevation: &Layer, options: &LsOptions, work: &Work) -> Result<
     };
     Ok(elevation
         .with_values(work.map_chunks(elevation.len(), 50.0, |range| Ok(range.map(factor).collect()))?))
+}
+
+/// One of the factors R, K, C and P of soil loss.
+pub enum Factor {
+    Number(f64),
+    Layer(Layer),
+}
+
+impl Factor {
+    /// The product with `loss`. A cell that the factor lacks is left out, with a notice.
+    pub fn times(&self, name: &str, loss: &Layer, work: &Work) -> Result<Layer> {
+        let name = format!("the factor {name}");
+        match self {
+            Self::Number(number) => {
+                Operator::Multiply.layer_number(loss, check::non_negative(&name, *number)?)
+            }
+            Self::Layer(layer) => {
+                check::non_negative(&name, stats::min_max(layer.values.iter().copied()).0)?;
+                let product = Operator::Multiply.layers(loss, layer)?;
+                if product.len() < loss.len() {
+                    let message = format!(
+                        "{name} lacks {} of {} cells, which are left out",
+                        loss.len() - product.len(),
+                        loss.len()
+                    );
+                    work.host.notice(&message, "dggs_merge can fill a factor's gaps from another layer.");
+                }
+                Ok(product)
+            }
+        }
+    }
 }

@@ -11,6 +11,7 @@ use arrayvec::ArrayVec;
 
 use super::fill::sort_key;
 use super::gradient::{gradients, offsets};
+use crate::grid::MAX_RING;
 use crate::layer::{ABSENT, Layer, Patch};
 use crate::work::Work;
 use crate::{Error, Result, check};
@@ -69,8 +70,8 @@ fn face_width(to: [f64; 2], all: &[(usize, [f64; 2])]) -> f64 {
 
 impl Network {
     fn add(&mut self, patch: &Patch, place: usize, [east, north]: [f64; 2], routing: Routing) {
-        let around: ArrayVec<_, 16> = offsets(patch, place).collect();
-        let mut lower: ArrayVec<(u32, f64, f64), 16> = ArrayVec::new();
+        let around: ArrayVec<_, MAX_RING> = offsets(patch, place).collect();
+        let mut lower: ArrayVec<(u32, f64, f64), MAX_RING> = ArrayVec::new();
         for &(next, [x, y]) in &around {
             let drop = if patch.positions[next] == ABSENT {
                 -(east * x + north * y)
@@ -159,13 +160,8 @@ pub fn accumulate(elevation: &Layer, routing: Routing, work: &Work) -> Result<(V
         work.stop.check_at(step)?;
         let area = areas[at];
         if drains[at].is_level {
-            let onward = || {
-                equals(at).filter(|&next| steps[next] < steps[at]).take(if routing == Routing::Single {
-                    1
-                } else {
-                    16
-                })
-            };
+            let most = if routing == Routing::Single { 1 } else { MAX_RING };
+            let onward = || equals(at).filter(|&next| steps[next] < steps[at]).take(most);
             let share = area / onward().count() as f64;
             onward().for_each(|next| areas[next] += share);
         } else {

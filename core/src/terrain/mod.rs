@@ -10,7 +10,7 @@ mod priority;
 mod pyramid;
 pub mod tiles;
 
-pub use erosion::{LsOptions, ls_factor};
+pub use erosion::{Factor, LsOptions, ls_factor};
 pub use fill::fill_sinks;
 pub use flow::{Routing, flow_accumulation};
 pub use focal::{FocalStatistic, focal};

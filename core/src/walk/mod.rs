@@ -5,9 +5,11 @@
 //! alone, so results do not depend on the threads.
 
 mod cover;
+mod partition;
 mod selection;
 
 pub use cover::{cover, cover_set};
+pub use partition::{Part, partition};
 use selection::Share;
 pub use selection::{Mode, Selection};
 

@@ -35,56 +35,39 @@ fn counts_and_areas_add_up_to_the_globe() {
     }
 }
 
-#[test]
-fn true_areas_agree_within_a_millionth() {
-    // The finest descendants follow a cell's true sides far more closely than its drawn outline does.
-    for level in GridKind::Disdyakis.levels() {
-        for index in awkward_cells(level).into_iter().step_by(11) {
-            let mut corners = Vec::new();
-            let fine = level.at(level.resolution() + if level.resolution() < 16 { 10 } else { 0 }).unwrap();
-            for k in 0..3 {
-                // Digit 1, 2 or 3 keeps to a corner, so the cells with two of these digits line one side.
-                let along = |step: u64| {
-                    (0..fine.resolution() - level.resolution())
-                        .rev()
-                        .fold(index, |at, bit| 4 * at + 1 + (k + (step >> bit & 1)) % 3)
-                };
-                for step in 0..level.span(fine).isqrt() {
-                    let [mut own, mut toward] = [Vec::new(), Vec::new()];
-                    fine.corners(along(step), &mut own);
-                    fine.finest().corners(
-                        (0..26 - fine.resolution()).fold(along(step), |at, _| 4 * at + 1 + k),
-                        &mut toward,
-                    );
-                    let shared = own.iter().find(|p| toward.contains(p)).filter(|_| fine != fine.finest());
-                    corners.push(*shared.unwrap_or(&own[k as usize]));
-                }
-            }
-            // GeographicLib's areas are good to 0.1 m2, so small cells are measured in their tangent plane.
-            let tangent = ellipsoid::Tangent::at(level.center(index));
-            let [a, b, c] = [0, 1, 2].map(|k| tangent.project(corners[k]));
-            let area = if level.resolution() < 16 {
-                precise_area(&corners, level.center(index))
-            } else {
-                0.5 * (b - a).cross(c - a).norm()
-            };
-            // A cell beside a face's right angle has curved sides at every size.
-            let is_curved = level.resolution() >= 16 && level.outline(index).len() > 3
-                || level.resolution() >= 16 && bends(level, index);
-            assert!(
-                is_curved || (area.abs() / level.area(index) - 1.0).abs() < 1e-6,
-                "{level} {index}: {area} {}",
-                level.area(index)
-            );
-        }
-    }
+/// The summed area of the flat triangles between the corners of a cell's descendants.
+fn faceted_area(level: Level, index: u64, depth: i32) -> f64 {
+    let fine = level.at(level.resolution() + depth).unwrap();
+    let facet = |index: u64| {
+        let mut corners = Vec::new();
+        fine.corners(index, &mut corners);
+        let [a, b, c] = [0, 1, 2].map(|k| ellipsoid::to_metres(corners[k]));
+        0.5 * (b - a).cross(c - a).norm()
+    };
+    level.below(index, fine).map(facet).sum()
 }
 
-/// Whether the cell lies within some kilometres of a face's right angle, where the projection fans out.
-fn bends(level: Level, index: u64) -> bool {
-    let face = index / level.coarsest().span(level);
-    let corner = level.finest().center((0..25).fold(face, |at, _| 4 * at + 1));
-    level.center(index).angle(corner) < 3e5 * level.cell_radius().min(1e-6)
+#[test]
+fn true_areas_agree_within_a_millionth() {
+    for level in GridKind::Disdyakis.levels() {
+        let (depth, mut checked) = ((26 - level.resolution()).min(6), 0);
+        for index in awkward_cells(level).into_iter().step_by(7) {
+            // Each level of facets leaves a quarter of the error, so two of them give the limit.
+            let area = (4.0 * faceted_area(level, index, depth)
+                - faceted_area(level, index, (depth - 1).max(0)))
+                / 3.0;
+            // Beside a face's right angle sides curve at every size, and the finest cells have too few facets.
+            let face = index / level.coarsest().span(level);
+            let right_angle = level.finest().center((0..25).fold(face, |at, _| 4 * at + 1));
+            if depth == 6
+                || level.center(index).angle(right_angle) * 16_f64.powi(depth) > 1e6 * level.cell_radius()
+            {
+                assert!((area / level.area(index) - 1.0).abs() < 1e-6, "{level} {index}: {area}");
+                checked += 1;
+            }
+        }
+        assert!(checked > 10, "{level}");
+    }
 }
 
 fn precise_area(outline: &[Vec3], center: Vec3) -> f64 {

@@ -2,6 +2,12 @@
 
 mod distance;
 mod formats;
+mod fuzzed;
+mod generalize;
+mod geostat;
 mod grid;
+mod kernels;
 mod reference;
 mod support;
+#[path = "../../benches/workloads.rs"]
+mod workloads;

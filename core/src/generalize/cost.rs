@@ -1,0 +1,182 @@
+//! The four costs of Strantzalis's chapter 2, equations 1 to 6.
+
+use rustc_hash::FxHashMap;
+
+use super::graph::{CELL_AREA, CELL_PERIMETER, Class, Graph, Size};
+use crate::check::{self, show};
+use crate::work::Stop;
+use crate::{Error, Result};
+
+const DEFAULT_DISTANCE: f64 = 0.5;
+
+/// What the user asks of a map.
+pub struct Criteria {
+    pub min_area: f64,
+    /// The JSON text `[[class, class, distance], ...]`.
+    pub distances: Option<String>,
+    pub weights: Option<Vec<f64>>,
+}
+
+/// The costs before weighting, and their weighted total.
+#[derive(Debug, Default)]
+pub struct Cost {
+    pub total: f64,
+    pub area: f64,
+    pub shape: f64,
+    pub taxonomic: f64,
+    pub proportion: f64,
+    pub patches: usize,
+    pub small_patches: usize,
+}
+
+/// The criteria, for one map.
+pub struct Objective {
+    min_area: i64,
+    /// For area, shape, taxonomy and proportion.
+    weights: [f64; 4],
+    /// The area cost of one unit of area.
+    per_area: f64,
+    distances: Vec<f64>,
+    /// The area of each class in the original.
+    pub targets: Vec<i64>,
+    /// The weighted proportion cost of one unit of area by which a class is off.
+    pub per_excess: f64,
+}
+
+fn distance_table(json: Option<&str>, values: &[f64]) -> Result<Vec<f64>> {
+    let hint = "distances looks like [[1, 2, 0.3], [1, 3, 0.9]]: two classes, and the distance between them.";
+    let mut listed: Vec<[f64; 3]> = serde_json::from_str(json.unwrap_or("[]")).map_err(|cause| {
+        Error::invalid(format!("invalid distances: {}", check::excerpt(&cause.to_string())), hint)
+    })?;
+    for [a, b, distance] in &mut listed {
+        check::between("the class distance", *distance, 0.0, 1e12)?;
+        if let Some(class) = [*a, *b].into_iter().find(|class| class.fract() != 0.0) {
+            return Err(Error::invalid(
+                format!("the class {} of distances is not a whole number", show(class)),
+                hint,
+            ));
+        } else if a == b && *distance != 0.0 {
+            return Err(Error::invalid(
+                format!("distances puts class {a} at {distance} from itself"),
+                "Leave that pair out.",
+            ));
+        }
+        (*a, *b) = (a.min(*b) + 0.0, a.max(*b) + 0.0);
+    }
+    listed.sort_by(|p, q| p[0].total_cmp(&q[0]).then(p[1].total_cmp(&q[1])));
+    if let Some([[a, b, first], [.., second]]) =
+        listed.windows(2).find(|w| w[0][..2] == w[1][..2] && w[0][2] != w[1][2])
+    {
+        return Err(Error::invalid(
+            format!("distances contradicts itself: classes {a} and {b} are both {first} and {second} apart"),
+            "Distances are symmetric. List each pair once.",
+        ));
+    }
+    let count = values.len();
+    let mut table: Vec<f64> =
+        (0..count * count).map(|at| if at / count == at % count { 0.0 } else { DEFAULT_DISTANCE }).collect();
+    let places: FxHashMap<u64, usize> = values.iter().map(|value| (value + 0.0).to_bits()).zip(0..).collect();
+    for [a, b, distance] in listed {
+        if let (Some(a), Some(b)) = (places.get(&a.to_bits()), places.get(&b.to_bits())) {
+            (table[a * count + b], table[b * count + a]) = (distance, distance);
+        }
+    }
+    Ok(table)
+}
+
+impl Objective {
+    /// `graph` has the original's cells, and `values` are those of the classes.
+    pub fn new(criteria: &Criteria, graph: &Graph, cell_area: f64, values: &[f64]) -> Result<Self> {
+        let cells = (check::non_negative("min_area", criteria.min_area)? / cell_area).min(1e12);
+        let weights = match &criteria.weights {
+            Some(weights) => check::four_weights(weights, "area, shape, taxonomy and proportion")?,
+            // Table 7.1 has weights for 5, 17 and 65 pixels. These are those of the nearest, by ratio.
+            None if cells * cells < 5.0 * 17.0 => [1.0, 5.0, 0.125, 100.0],
+            None if cells * cells < 17.0 * 65.0 => [2.0, 5.0, 0.03125, 100.0],
+            None => [4.0, 5.0, 0.007_812_5, 100.0],
+        };
+        let mut targets = vec![0; values.len()];
+        (0..graph.len() as u32)
+            .for_each(|atom| targets[usize::from(graph.origins(atom)[0].0)] += graph.size(atom).area);
+        // An area that is a whole number of cells but for its last digits is that number.
+        let cells = if (cells - cells.round()).abs() < 1e-6 * cells { cells.round() } else { cells };
+        let min_area = if cells > 1.0 { (cells * CELL_AREA as f64).round() as i64 } else { 0 };
+        Ok(Self {
+            min_area,
+            weights,
+            per_area: 1.0 / (min_area - CELL_AREA).max(1) as f64,
+            distances: distance_table(criteria.distances.as_deref(), values)?,
+            per_excess: weights[3] / (2 * targets.iter().sum::<i64>()).max(1) as f64,
+            targets,
+        })
+    }
+
+    #[inline]
+    pub fn is_small(&self, size: Size) -> bool {
+        size.cells > 0 && size.area < self.min_area
+    }
+
+    #[inline]
+    fn area(&self, size: Size) -> f64 {
+        if self.is_small(size) { ((self.min_area - size.area) as f64 * self.per_area).min(1.0) } else { 0.0 }
+    }
+
+    /// The shape index is `perimeter / sqrt(area)` with a cell's area as 1 and its perimeter as 4. That is
+    /// equation 3 on pixels, and puts a round patch of triangles or hexagons near 5, as one of pixels.
+    #[inline]
+    fn shape_index(size: Size) -> Option<f64> {
+        let (length, cells) = (size.perimeter as f64 * (4.0 / f64::from(CELL_PERIMETER)), size.cells as f64);
+        (length * length > 49.0 * cells).then(|| length / cells.sqrt())
+    }
+
+    /// The weighted area and shape cost of a patch, and its raggedness.
+    ///
+    /// The shape cost is capped, so it shows no way out of a very ragged patch. Raggedness goes on from
+    /// the cap with the slope of the straight way down to no cost. It steers the search, and is no cost.
+    #[inline]
+    pub fn patch(&self, size: Size) -> [f64; 2] {
+        let shape = Self::shape_index(size).map_or(0.0, |index| (index - 7.0) / 8.0);
+        let raggedness = if shape > 1.0 { self.weights[1] * shape.ln() } else { 0.0 };
+        [self.weights[0] * self.area(size) + self.weights[1] * shape.min(1.0), raggedness]
+    }
+
+    /// The most that one patch can cost.
+    pub fn worst_patch(&self) -> f64 {
+        self.weights[0].max(self.weights[1])
+    }
+
+    #[inline]
+    fn distance(&self, origins: &[(Class, u32)], class: Class) -> f64 {
+        let row = &self.distances[usize::from(class) * self.targets.len()..];
+        origins.iter().map(|&(origin, cells)| row[usize::from(origin)] * f64::from(cells)).sum()
+    }
+
+    /// The change of the weighted taxonomic cost when an atom with these origins changes its class.
+    #[inline]
+    pub fn reclassing(&self, origins: &[(Class, u32)], from: Class, to: Class) -> f64 {
+        self.weights[2] * (self.distance(origins, to) - self.distance(origins, from))
+    }
+
+    /// The cost of a map, from scratch.
+    pub fn cost(&self, graph: &Graph, classes: &[Class], stop: Stop) -> Result<Cost> {
+        let (patches, mut cost, mut excess) =
+            (graph.patches(classes, stop)?, Cost::default(), self.targets.clone());
+        for atoms in patches.iter() {
+            stop.check()?;
+            let (size, class) = (graph.patch_size(atoms, &patches.of), classes[atoms[0] as usize]);
+            cost.area += self.area(size);
+            cost.shape += Self::shape_index(size).map_or(0.0, |index| (index.min(15.0) - 7.0) / 8.0);
+            cost.taxonomic +=
+                atoms.iter().map(|&atom| self.distance(graph.origins(atom), class)).sum::<f64>();
+            excess[usize::from(class)] -= size.area;
+            cost.patches += 1;
+            cost.small_patches += usize::from(self.is_small(size));
+        }
+        let total_area = self.targets.iter().sum::<i64>().max(1);
+        cost.proportion =
+            excess.iter().map(|excess| excess.abs()).sum::<i64>() as f64 / (2 * total_area) as f64;
+        let parts = [cost.area, cost.shape, cost.taxonomic, cost.proportion];
+        cost.total = parts.iter().zip(self.weights).map(|(part, weight)| part * weight).sum();
+        Ok(cost)
+    }
+}

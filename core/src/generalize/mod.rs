@@ -1,0 +1,13 @@
+//! Generalization of class maps by simulated annealing, after Strantzalis, "Categorical generalization".
+
+mod anneal;
+mod cost;
+mod graph;
+mod map;
+mod optimize;
+mod split;
+mod state;
+
+pub use cost::{Cost, Criteria};
+pub use map::{ClassMap, Source};
+pub use optimize::{Options, Step, cost, generalize, generalize_levels, random_moves};

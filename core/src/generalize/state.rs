@@ -1,0 +1,250 @@
+//! A map under change. A move gives an atom, or its whole patch, another class, and is judged from its
+//! neighbourhood alone.
+
+use super::cost::Objective;
+use super::graph::{Class, Graph, Size};
+use super::split::Splitter;
+use crate::Result;
+use crate::work::Stop;
+
+#[derive(Clone, Copy)]
+struct Patch {
+    size: Size,
+    /// What [`Objective::patch`] gives for it.
+    cost: [f64; 2],
+    /// The last move that would join it.
+    seen: u64,
+}
+
+/// What a move would change.
+#[derive(Clone, Copy, Default)]
+pub struct Change {
+    /// The weighted costs of area and shape, and those of taxonomy and proportion.
+    pub form: f64,
+    pub fidelity: f64,
+    pub raggedness: f64,
+    pub small_patches: i64,
+}
+
+impl Change {
+    pub fn energy(self) -> f64 {
+        self.form + self.fidelity
+    }
+}
+
+pub struct State<'a> {
+    pub graph: &'a Graph,
+    objective: &'a Objective,
+    pub classes: Vec<Class>,
+    pub energy: f64,
+    patch_of: Vec<u32>,
+    patches: Vec<Patch>,
+    free: Vec<u32>,
+    /// By how much each class has more area than in the original.
+    excess: Vec<i64>,
+    splitter: Splitter,
+    /// The move that was judged last: its number, its atoms and their size, and their new class.
+    number: u64,
+    pub group: Vec<u32>,
+    area: i64,
+    to: Class,
+    /// An atom of each patch that the group would join, the size of the whole, and that of what stays behind.
+    joined: Vec<u32>,
+    whole: Size,
+    rest: Size,
+    change: Change,
+}
+
+impl<'a> State<'a> {
+    pub fn new(graph: &'a Graph, objective: &'a Objective, classes: Vec<Class>, stop: Stop) -> Result<Self> {
+        let found = graph.patches(&classes, stop)?;
+        let patch = |size| Patch { size, cost: objective.patch(size), seen: 0 };
+        let patches = found.iter().map(|atoms| patch(graph.patch_size(atoms, &found.of))).collect();
+        let mut excess: Vec<i64> = objective.targets.iter().map(|target| -target).collect();
+        (0..).zip(&classes).for_each(|(atom, &class)| excess[usize::from(class)] += graph.size(atom).area);
+        Ok(Self {
+            energy: objective.cost(graph, &classes, stop)?.total,
+            splitter: Splitter::new(graph.len()),
+            patch_of: found.of,
+            graph,
+            objective,
+            classes,
+            patches,
+            excess,
+            free: Vec::new(),
+            number: 0,
+            group: Vec::new(),
+            area: 0,
+            to: 0,
+            joined: Vec::new(),
+            whole: Size::default(),
+            rest: Size::default(),
+            change: Change::default(),
+        })
+    }
+
+    pub fn class_count(&self) -> usize {
+        self.excess.len()
+    }
+
+    #[inline]
+    pub fn patch_size(&self, atom: u32) -> Size {
+        self.patches[self.patch_of[atom as usize] as usize].size
+    }
+
+    pub fn is_in_small_patch(&self, atom: u32) -> bool {
+        self.objective.is_small(self.patch_size(atom))
+    }
+
+    #[inline]
+    fn count(&self, change: &mut Change, size: Size, [cost, raggedness]: [f64; 2], sign: i64) {
+        change.form += sign as f64 * cost;
+        change.raggedness += sign as f64 * raggedness;
+        change.small_patches += sign * i64::from(self.objective.is_small(size));
+    }
+
+    #[inline]
+    fn count_new(&self, change: &mut Change, size: Size) {
+        self.count(change, size, self.objective.patch(size), 1);
+    }
+
+    /// Judges all of the group's move but what stays behind.
+    #[inline]
+    fn judge_group(&mut self, size: Size, to: Class) -> Change {
+        let first = self.group[0] as usize;
+        let (from, old, mut change) =
+            (self.classes[first], self.patches[self.patch_of[first] as usize], Change::default());
+        self.count(&mut change, old.size, old.cost, -1);
+        (self.number, self.area, self.to, self.whole) = (self.number + 1, size.area, to, size);
+        self.joined.clear();
+        self.splitter.clear();
+        for &atom in &self.group {
+            change.fidelity += self.objective.reclassing(self.graph.origins(atom), from, to);
+            for &(next, length) in
+                self.graph.links(atom).iter().filter(|link| self.classes[link.0 as usize] == to)
+            {
+                self.whole = self.whole.less_outline(2 * i64::from(length));
+                let patch = &mut self.patches[self.patch_of[next as usize] as usize];
+                if std::mem::replace(&mut patch.seen, self.number) != self.number {
+                    let Patch { size, cost, .. } = *patch;
+                    self.count(&mut change, size, cost, -1);
+                    self.whole = self.whole + size;
+                    self.joined.push(next);
+                }
+            }
+        }
+        self.count_new(&mut change, self.whole);
+        let (lost, won) = (self.excess[usize::from(from)], self.excess[usize::from(to)]);
+        let excess = (lost - size.area).abs() - lost.abs() + (won + size.area).abs() - won.abs();
+        change.fidelity += self.objective.per_excess * excess as f64;
+        change
+    }
+
+    /// Judges giving one atom another class. Before it looks for a split, it asks whether the move is
+    /// `promising` without one. `None` if not, or if a `budget` of links does not settle the split.
+    #[inline]
+    pub fn judge_atom(
+        &mut self,
+        atom: u32,
+        to: Class,
+        budget: usize,
+        promising: impl Fn(Change) -> bool,
+    ) -> Option<Change> {
+        let (size, links) = (self.graph.size(atom), self.graph.links(atom));
+        let budget = budget.checked_sub(links.len())?;
+        self.group.clear();
+        self.group.push(atom);
+        let mut change = self.judge_group(size, to);
+        let staying =
+            links.iter().filter(|link| self.classes[link.0 as usize] == self.classes[atom as usize]);
+        let (contacts, shared) =
+            staying.fold((0, 0), |(count, sum), link| (count + 1, sum + i64::from(link.1)));
+        self.rest = (self.patch_size(atom) - size).less_outline(-2 * shared);
+        let mut unsplit = change;
+        self.count_new(&mut unsplit, self.rest);
+        if contacts > 1 {
+            if !promising(unsplit) || !self.splitter.search(self.graph, &self.patch_of, atom, budget) {
+                return None;
+            }
+            for (_, piece) in self.splitter.pieces() {
+                self.count_new(&mut change, piece);
+                self.rest = self.rest - piece;
+            }
+            self.count_new(&mut change, self.rest);
+        }
+        self.change = if contacts > 1 { change } else { unsplit };
+        Some(self.change)
+    }
+
+    /// Lists the atoms of a patch in `group`, and gives them the id `to`. False if `budget` links do not do.
+    fn flood(&mut self, group: &mut Vec<u32>, first: u32, to: u32, mut budget: usize) -> bool {
+        let (from, mut done) = (std::mem::replace(&mut self.patch_of[first as usize], to), 0);
+        group.clear();
+        group.push(first);
+        while let Some(&atom) = group.get(done) {
+            let Some(left) = budget.checked_sub(self.graph.links(atom).len()) else { return false };
+            for &(next, _) in self.graph.links(atom) {
+                if self.patch_of[next as usize] == from {
+                    self.patch_of[next as usize] = to;
+                    group.push(next);
+                }
+            }
+            (budget, done) = (left, done + 1);
+        }
+        true
+    }
+
+    /// Makes an atom's patch the group. False if it has more than a `budget` of links.
+    pub fn gather_patch(&mut self, atom: u32, budget: usize) -> bool {
+        let (mut group, patch) = (std::mem::take(&mut self.group), self.patch_of[atom as usize]);
+        let is_whole = self.flood(&mut group, atom, u32::MAX, budget);
+        group.iter().for_each(|&atom| self.patch_of[atom as usize] = patch);
+        self.group = group;
+        is_whole
+    }
+
+    /// Judges giving the gathered patch another class.
+    pub fn judge_patch(&mut self, to: Class) -> Change {
+        (self.change, self.rest) = (self.judge_group(self.patch_size(self.group[0]), to), Size::default());
+        self.change
+    }
+
+    fn set_patch(&mut self, id: Option<u32>, size: Size) -> u32 {
+        let patch = Patch { size, cost: self.objective.patch(size), seen: 0 };
+        let id = id.or_else(|| self.free.pop()).unwrap_or_else(|| {
+            self.patches.push(patch);
+            self.patches.len() as u32 - 1
+        });
+        self.patches[id as usize] = patch;
+        id
+    }
+
+    /// Makes the move that was judged last.
+    pub fn commit(&mut self) {
+        let first = self.group[0] as usize;
+        self.excess[usize::from(self.classes[first])] -= self.area;
+        self.excess[usize::from(self.to)] += self.area;
+        self.energy += self.change.energy();
+        if self.rest.cells > 0 {
+            self.set_patch(Some(self.patch_of[first]), self.rest);
+        } else {
+            self.free.push(self.patch_of[first]);
+        }
+        for (piece, size) in self.splitter.pieces().collect::<Vec<_>>() {
+            let id = self.set_patch(None, size);
+            self.splitter.atoms(piece).for_each(|atom| self.patch_of[atom as usize] = id);
+        }
+        // The largest patch keeps its id, so that no atom changes its id more than a few times.
+        let largest = self.joined.iter().copied().max_by_key(|&atom| self.patch_size(atom).cells);
+        let id = self.set_patch(largest.map(|atom| self.patch_of[atom as usize]), self.whole);
+        while let Some(atom) = self.joined.pop() {
+            if Some(atom) != largest {
+                self.free.push(self.patch_of[atom as usize]);
+                self.flood(&mut Vec::new(), atom, id, usize::MAX);
+            }
+        }
+        for &atom in &self.group {
+            (self.classes[atom as usize], self.patch_of[atom as usize]) = (self.to, id);
+        }
+    }
+}

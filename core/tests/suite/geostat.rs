@@ -1,0 +1,114 @@
+use dggs_core::geometry::{Tangent, Vec3};
+use dggs_core::geostat::{
+    Estimate, Fusion, Kriging, Samples, Search, Variogram, cross_validate, empirical_variogram,
+};
+use dggs_core::work::Work;
+use proptest::prelude::*;
+use rand::Rng;
+
+use crate::support::*;
+
+fn scattered(seed: u64, count: usize) -> Samples {
+    let mut rng = rng(seed);
+    let tangent = Tangent::at(anywhere(&mut rng));
+    let mut place =
+        || tangent.unproject(Vec3::new(rng.random_range(0.0..200.0), rng.random_range(0.0..200.0), 0.0));
+    let places: Vec<Vec3> = (0..count).map(|_| place()).collect();
+    let values: Vec<f64> = (0..count).map(|_| rng.random_range(100.0..110.0)).collect();
+    Samples::new(&places, &values, &Work::default()).unwrap()
+}
+
+/// Gaussian elimination with pivoting. Each row ends with its right-hand side.
+fn solve(mut rows: Vec<Vec<f64>>) -> Vec<f64> {
+    for k in 0..rows.len() {
+        let best = (k..rows.len()).max_by(|&a, &b| rows[a][k].abs().total_cmp(&rows[b][k].abs())).unwrap();
+        rows.swap(k, best);
+        let pivot: Vec<f64> = rows[k].iter().map(|entry| entry / rows[k][k]).collect();
+        for row in &mut rows {
+            let factor = row[k];
+            row.iter_mut().zip(&pivot).for_each(|(entry, pivot)| *entry -= factor * pivot);
+        }
+        rows[k] = pivot;
+    }
+    rows.iter().map(|row| row[rows.len()]).collect()
+}
+
+/// Ordinary kriging of one sample from the others, as the textbooks write it.
+fn twin(
+    samples: &Samples,
+    target: usize,
+    count: usize,
+    search: Search,
+    gamma: impl Fn(f64) -> f64,
+) -> Estimate {
+    let (points, at) = (&samples.points, samples.points[target]);
+    let mut others: Vec<usize> = (0..points.len()).filter(|&i| i != target).collect();
+    others.sort_by(|&a, &b| at.chord2(points[a]).total_cmp(&at.chord2(points[b])));
+    let quadrant = |i: usize| (points[i].x < at.x, points[i].y < at.y);
+    let rank = |k: usize| others[..k].iter().filter(|&&i| quadrant(i) == quadrant(others[k])).count();
+    let mut order: Vec<usize> = (0..others.len()).collect();
+    order.sort_by_cached_key(|&k| search == Search::Sectors && rank(k) >= count / 4);
+    let used: Vec<usize> = order.iter().take(count).map(|&k| others[k]).collect();
+    let between = |a: usize, b: usize| if a == b { 0.0 } else { gamma((points[a] - points[b]).norm()) };
+    let row = |&a: &usize| used.iter().map(|&b| between(a, b)).chain([1.0, between(a, target)]).collect();
+    let sums_to_one = used.iter().map(|_| 1.0).chain([0.0, 1.0]).collect();
+    let weights = solve(used.iter().map(row).chain([sums_to_one]).collect());
+    let weighted = |term: &dyn Fn(usize) -> f64| {
+        used.iter().zip(&weights).map(|(&i, weight)| weight * term(i)).sum::<f64>()
+    };
+    Estimate {
+        value: weighted(&|i| samples.values[i]),
+        variance: weighted(&|i| between(i, target)) + weights[used.len()],
+    }
+}
+
+type Correlation = fn(f64) -> f64;
+
+const MODELS: [(&str, Correlation); 5] = [
+    (r#""exponential""#, |h| (-3.0 * h).exp()),
+    (r#""gaussian""#, |h| (-3.0 * h * h).exp()),
+    (r#""spherical""#, |h| if h < 1.0 { 1.0 - 1.5 * h + 0.5 * h.powi(3) } else { 0.0 }),
+    (r#""matern", "smoothness": 0.5"#, |h| (-3.0 * h).exp()),
+    (r#""matern", "smoothness": 2.5"#, |h| {
+        let correlation = |x: f64| (1.0 + x + x * x / 3.0) * (-x).exp();
+        correlation(h * (0..60).fold(6.0, |x, _| x + correlation(x).ln() + 3.0))
+    }),
+];
+
+proptest! {
+    #![proptest_config(seeded(60))]
+
+    #[test]
+    fn kriging_equals_the_textbook(seed: u64, points in 2..120_usize, neighbors in 1..24, model in 0..5_usize, sectors: bool) {
+        let (samples, (name, correlation)) = (scattered(seed, points), MODELS[model]);
+        let variogram: Variogram = format!(r#"{{"model": {name}, "nugget": 0.3, "psill": 2, "range": 70}}"#).parse().unwrap();
+        let search = if sectors { Search::Sectors } else { Search::Nearest };
+        let options = Kriging { variogram: Some(variogram), neighbors, search, ..Kriging::default() };
+        let estimates = cross_validate(&samples, &options, &Work::default()).unwrap();
+        for (found, source) in estimates.iter().zip(&samples.sources) {
+            let expected = twin(&samples, source.unwrap() as usize, neighbors as usize, search, |h| 2.3 - 2.0 * correlation(h / 70.0));
+            prop_assert!((found.value - expected.value).abs() + (found.variance - expected.variance).abs() < 1e-7, "{found:?} {expected:?}");
+        }
+    }
+
+    #[test]
+    fn the_sample_variogram_counts_every_pair(seed: u64) {
+        let samples = scattered(seed, 150);
+        for (k, lag) in empirical_variogram(&samples, Some(20.0), Some(100.0), &Work::default()).unwrap().iter().enumerate() {
+            let pairs = (0..150).flat_map(|a| (0..a).map(move |b| (a, b)));
+            let within = pairs.filter(|&(a, b)| ((samples.points[a] - samples.points[b]).norm() / 20.0) as usize == k);
+            let halves: Vec<f64> = within.map(|(a, b)| 0.5 * (samples.values[a] - samples.values[b]).powi(2)).collect();
+            prop_assert_eq!(lag.pairs as usize, halves.len());
+            prop_assert!((lag.semivariance - halves.iter().sum::<f64>() / halves.len() as f64).abs() < 1e-9);
+        }
+    }
+
+    #[test]
+    fn weighted_fusion_is_the_inverse_variance_mean(pairs in prop::collection::vec((-1e3..1e3, 1e-6..1e3), 1..20)) {
+        let estimates = pairs.iter().map(|&(value, variance)| Estimate { value, variance });
+        let fused = estimates.reduce(|a, b| Fusion::Weighted.join(a, b)).unwrap();
+        let precision: f64 = pairs.iter().map(|pair| 1.0 / pair.1).sum();
+        prop_assert!((fused.variance * precision - 1.0).abs() < 1e-12);
+        prop_assert!((fused.value - pairs.iter().map(|pair| pair.0 / pair.1).sum::<f64>() / precision).abs() < 1e-9);
+    }
+}
