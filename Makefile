@@ -2,7 +2,7 @@ PG_CONFIG ?= pg_config
 OUT ?= out
 PYTHON ?= /usr/bin/python3
 
-# These are expanded late, since `make setup` may be what installs pg_config.
+# These are expanded late, since `make setup-build` may be what installs pg_config.
 PG_CONFIG_PATH = $(shell command -v '$(PG_CONFIG)')
 PG_MAJOR = $(shell '$(PG_CONFIG)' --version | sed -E 's/^[^0-9]*([0-9]+).*/\1/')
 FEATURES = --no-default-features --features pg$(PG_MAJOR)
@@ -13,49 +13,62 @@ export PG_CONFIG OUT FIELD PERFORMANCE DEM
 export DGGS_STAGE = $(abspath $(STAGE))
 export PYTHONPATH = $(CURDIR)/scripts
 
-.PHONY: demo test test-peers bench lint install docs setup stage
+.PHONY: demo install package test test-peers test-chroot bench fuzz docs figures lint setup-build stage
 
-demo: setup
+demo:
+	@scripts/setup.sh server
 	@$(PYTHON) scripts/demo.py --check
 	@$(MAKE) --no-print-directory stage
 	@$(PYTHON) scripts/demo.py
 
+install: stage
+	@scripts/package.sh --install
+
+package: stage
+	@scripts/package.sh "$$OUT"
+
 test: stage
-	@scripts/setup.sh test
+	@scripts/setup.sh server test
 	@$(PYTHON) scripts/run_tests.py
 
 test-peers: stage
-	@scripts/setup.sh test peers
+	@scripts/setup.sh server test peers
 	@$(PYTHON) scripts/run_tests.py --peers
 
+test-chroot:
+	@scripts/setup.sh server test chroot
+	@$(PYTHON) scripts/run_tests.py --chroot
+
 bench: stage
-	@scripts/setup.sh test peers
+	@scripts/setup.sh server peers
 	@$(PYTHON) benches/run.py $(ONLY)
 
-docs: stage
-	@scripts/setup.sh test
-	@$(PYTHON) scripts/reference.py > docs/reference.md
+fuzz:
+	@scripts/fuzz.sh $(ONLY)
 
-lint: setup
+docs: stage
+	@scripts/setup.sh server
+	@$(PYTHON) scripts/reference.py
+
+figures: stage
+	@scripts/setup.sh server peers
+	@$(PYTHON) scripts/figures.py $(ONLY)
+
+lint: setup-build
 	@scripts/setup.sh lint
 	cargo fmt --all --check
+	cargo fmt --check --manifest-path fuzz/Cargo.toml
 	$(CARGO) clippy --workspace --all-targets $(FEATURES) -- -D warnings
+	cargo clippy --manifest-path fuzz/Cargo.toml --target-dir target -- -D warnings
 	shellcheck .ci/run scripts/*.sh
 	target/linters/bin/ruff check .
 	target/linters/bin/ruff format --check .
 	target/linters/bin/mypy
 
-install:
+setup-build:
 	@scripts/setup.sh build
-	@$(MAKE) --no-print-directory install-built
-
-.PHONY: install-built
-install-built:
-	$(CARGO) pgrx install --release --pg-config '$(PG_CONFIG_PATH)' $(FEATURES)
-
-setup:
-	@scripts/setup.sh build server
 
 # Lays the extension out under target/, where throwaway clusters find it. Nothing is installed.
-stage: setup
+stage: setup-build
+	@rm -rf '$(STAGE)'
 	@$(CARGO) pgrx package --pg-config '$(PG_CONFIG_PATH)' $(FEATURES) --out-dir '$(STAGE)' >&2

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what the named groups need and skips what is there. Off Debian it only names what is missing.
-# Usage: scripts/setup.sh [build] [server] [test] [peers] [lint]
+# Usage: scripts/setup.sh [build] [server] [test] [peers] [chroot] [lint]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -37,6 +37,7 @@ if wants build; then
     fi
 fi
 if wants server; then
+    need "postgresql-$major" has_pg_file --bindir initdb
     need "postgresql-$major-postgis-3" has_pg_file --sharedir extension/postgis_raster.control
     need "postgresql-$major-postgis-3-scripts" has_pg_file --sharedir extension/postgis_raster.control
     need postgis command -v raster2pgsql
@@ -52,6 +53,12 @@ fi
 if wants peers; then
     need r-cran-gstat Rscript -e 'stopifnot(nzchar(system.file(package = "gstat")))'
     need grass-core command -v grass
+    need python3-qgis has_module qgis
+    need qgis-providers compgen -G '/usr/lib*/qgis/plugins/libprovider_postgres.so'
+    need fonts-dejavu-core test -d /usr/share/fonts/truetype/dejavu
+fi
+if wants chroot; then
+    need debootstrap test -x /usr/sbin/debootstrap
 fi
 if wants lint; then
     need shellcheck command -v shellcheck

@@ -1,0 +1,43 @@
+"""Runs R's gstat, the peer of our kriging and simulation."""
+
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+PRELUDE = """
+suppressMessages(library(gstat))
+known <- setNames(read.table("known"), c("x", "y", "z"))
+wanted <- setNames(read.table("wanted"), c("x", "y"))
+sp::coordinates(known) <- ~x + y
+sp::coordinates(wanted) <- ~x + y
+krige_with <- function(model, ...) krige(z ~ 1, known, wanted, model, debug.level = 0, ...)@data
+"""
+
+
+def run(known: Any, wanted: Any, code: str) -> Any:
+    """The table that `code` ends with. It sees the points `known`, with their value z, and `wanted`."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        np.savetxt(folder / "known", known)
+        np.savetxt(folder / "wanted", np.asarray(wanted)[:, :2])
+        script = f'{PRELUDE}\nwrite.table({{{code}}}, "result", row.names = FALSE, col.names = FALSE, na = "nan")'
+        (folder / "script.R").write_text(script)
+        done = subprocess.run(["Rscript", "script.R"], cwd=folder, capture_output=True, text=True)
+        if done.returncode:
+            raise RuntimeError(done.stderr)
+        return np.loadtxt(folder / "result")
+
+
+def fitted_predictions(known: Any, wanted: Any) -> Any:
+    """One column of predictions for each model that an expert would fit."""
+    code = """
+        sample <- variogram(z ~ 1, known)
+        start <- list(vgm("Exp"), vgm("Sph"), vgm("Gau"), vgm(NA, "Mat", NA, kappa = 1), vgm(NA, "Mat", NA, kappa = 1.5))
+        sapply(c(start, lapply(start, function(m) vgm(NA, as.character(tail(m$model, 1)), NA, NA, kappa = tail(m$kappa, 1)))),
+            function(model) tryCatch(
+                suppressWarnings(krige_with(fit.variogram(sample, model), nmax = 16)$var1.pred),
+                error = function(e) rep(NA, length(wanted))))"""
+    return run(known, wanted, code)

@@ -1,0 +1,67 @@
+"""Small helpers that many tests use."""
+
+from contextlib import contextmanager
+
+import numpy as np
+import psycopg2
+import pytest
+
+from harness import ROOT
+
+
+@contextmanager
+def refused(message, hint=""):
+    """Expects an error that names its cause, has a hint, and is no internal error."""
+    with pytest.raises(psycopg2.Error, match=message) as caught:
+        yield
+    assert not caught.value.pgcode.startswith("XX")
+    assert caught.value.diag.message_hint and hint in caught.value.diag.message_hint
+
+
+def resolution(db, area, grid):
+    return db.value("SELECT dggs_resolution_for(%s, %s)", area, grid)
+
+
+def local(lon, lat):
+    return f"+proj=aeqd +lon_0={lon} +lat_0={lat} +datum=WGS84"
+
+
+def surface(db, formula, grid="disdyakis", lon=10, lat=45, radius=200, area=70):
+    """A round layer whose value is an SQL formula of x and y, the metres east and north of its middle."""
+    return db.value(
+        f"""SELECT dggs_layer_agg(cell, {formula})
+            FROM dggs_cover(ST_Buffer(ST_Point(%s, %s, 4326)::geography, %s)::geometry, %s, %s) AS cell,
+                 ST_Transform(dggs_center(cell), %s::text) AS p, ST_X(p) AS x, ST_Y(p) AS y""",
+        *(lon, lat, radius, resolution(db, area, grid), grid, local(lon, lat)),
+    )
+
+
+def table(db, layer, crs=4326):
+    """The arrays x, y and value of a layer, in an SRID or a PROJ string."""
+    query = "SELECT ST_X(p), ST_Y(p), value FROM dggs_unnest(%s), ST_Transform(dggs_center(cell), %s) AS p"
+    return np.array(db.rows(query, layer, crs)).T
+
+
+def values(db, expression, *args):
+    """The values of the layer that an SQL expression gives, in cell order."""
+    return np.array(db.column(f"SELECT value FROM dggs_unnest({expression})", *args))
+
+
+def run_example(server, name, **variables):
+    """Runs a file of examples/ in the test's schema."""
+    options = [part for key, value in variables.items() for part in ("-v", f"{key}={value}")]
+    return server.psql("tests", *options, "-c", "SET search_path = test, public", "-f", ROOT / "examples" / name)
+
+
+def peak_megabytes(db, field="VmHWM"):
+    """The most memory that the connection's backend has held, or another field of its status."""
+    with open(f"/proc/{db.connection.get_backend_pid()}/status") as status:
+        return next(int(line.split()[1]) for line in status if line.startswith(field)) / 1024
+
+
+def plan(db, query, *args):
+    return "\n".join(db.column(f"EXPLAIN (ANALYZE, COSTS OFF, TIMING OFF, VERBOSE) {query}", *args))
+
+
+PARALLEL = """SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0; SET min_parallel_table_scan_size = 0;
+              SET max_parallel_workers_per_gather = 4"""

@@ -1,0 +1,52 @@
+"""The Dockerfile's steps, the README's steps and pg_regress, in fresh Debian systems. They use what is committed."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from harness import ROOT
+
+pytestmark = pytest.mark.chroot
+
+# The mounts are private, so they end with the command, and removing the folder cannot reach through them.
+ENTER = """mount -t proc proc "$0/proc" && mount --rbind /dev "$0/dev" &&
+           exec chroot "$0" env -i HOME=/root PATH=/rust/bin:/usr/sbin:/usr/bin sh -exc "$1" """
+
+
+def inside(root, script):
+    done = subprocess.run(["unshare", "--mount", "sh", "-c", ENTER, root, script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+    return done.stdout
+
+
+@pytest.fixture
+def root(request, tmp_path):
+    """Debian with Rust, git and make. It also gets this machine's cargo-pgrx and trusted certificates."""
+    root = tmp_path / "root"
+    subprocess.run(["debootstrap", "--variant=minbase", "--include=git,make,ca-certificates", request.param, root], check=True)
+    toolchain = subprocess.run(["rustc", "--print", "sysroot"], check=True, capture_output=True, text=True).stdout.strip()
+    shutil.copytree(toolchain, root / "rust", ignore=shutil.ignore_patterns("doc"))
+    shutil.copy(shutil.which("cargo-pgrx"), root / "rust/bin")
+    shutil.copy("/etc/hosts", root / "etc")
+    shutil.copytree("/usr/local/share/ca-certificates", root / "usr/local/share/ca-certificates", dirs_exist_ok=True)
+    shutil.copy("/etc/ssl/certs/ca-certificates.crt", root / "etc/ssl/certs")
+    # No package may start a server.
+    policy = Path(root / "usr/sbin/policy-rc.d")
+    policy.write_text("#!/bin/sh\nexit 101\n")
+    policy.chmod(0o755)
+    subprocess.run(["git", "clone", "-q", "--bare", ROOT, root / "dggs.git"], check=True)
+    yield root
+    shutil.rmtree(root)
+
+
+@pytest.mark.parametrize(("root", "major"), [("bookworm", 15), ("trixie", 17)], indirect=["root"])
+def test_a_fresh_system_builds_installs_and_passes(root, major):
+    main_job = "pg_virtualenv sh -c 'psql -v ON_ERROR_STOP=1 -c \"CREATE EXTENSION dggs CASCADE\" -f /job.sql'"
+    (root / "job.sql").write_text((ROOT / "README.md").read_text().split("```sql\n")[1].split("```")[0].replace("CREATE EXTENSION", "--"))
+    inside(root, f"git clone file:///dggs.git /dggs; /dggs/scripts/image.sh build {major} /packages")
+    assert "(6 rows)" in inside(root, f"/dggs/scripts/image.sh install /packages; {main_job}")
+    assert "(6 rows)" in inside(root, f"dpkg --purge postgresql-{major}-dggs; cd /dggs; make install; {main_job}")
+    assert "Wrote sites.geojson" in inside(root, "cd /dggs; make demo")
+    assert inside(root, "cd /dggs; PYTHONPATH=scripts python3 scripts/run_tests.py --regress").endswith(" passed, 0 failed\n")

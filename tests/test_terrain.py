@@ -1,0 +1,153 @@
+"""Slope, flow, merging and pyramids against closed forms and GDAL."""
+
+import numpy as np
+import pytest
+from osgeo import gdal
+from support import local, resolution, run_example, surface, table, values
+
+from harness import data, files, surveys
+
+
+@pytest.mark.parametrize("lat", [0, 75, -90])
+@pytest.mark.parametrize("facing", [0, 115, 250])
+def test_planes_are_exact(db, grid, lat, facing):
+    plane = surface(db, f"-0.2 * (x * sind({facing}) + y * cosd({facing}))", grid, lat=lat, radius=60)
+    slopes = values(db, "dggs_slope(%s)", plane)
+    assert len(slopes) > 100 and np.abs(slopes - np.degrees(np.arctan(0.2))).max() < 1e-5
+    if lat > -90:
+        # North itself turns by 0.002 degrees across the layer at 75 degrees.
+        assert np.abs((values(db, "dggs_aspect(%s)", plane) - facing + 180) % 360 - 180).max() < 0.003
+        lit = values(db, "dggs_hillshade(%s, %s, 45)", plane, facing)
+        assert np.allclose(lit, 255 * np.cos(np.radians(45) - np.arctan(0.2)))
+
+
+def test_ramps_in_degrees_give_equal_slopes_north_and_east(db, grid):
+    step, (column, row) = 1e-4, np.meshgrid(np.arange(30.0), np.arange(30.0))
+    east, north = db.row("SELECT ST_Distance('POINT(10 75)'::geography, 'POINT(10.0001 75)'), ST_Distance('POINT(10 75)'::geography, 'POINT(10 75.0001)')")
+    for ramp in (0.1 * east * column, 0.1 * north * row):
+        raster = files.raster_text(ramp, (10, step, 0, 75.0015, 0, -step), 4326)
+        layer = "(SELECT dggs_layer_agg(cell, value) FROM dggs_quantize(%s::raster, grid => %s, void_edges => true))"
+        assert np.allclose(values(db, f"dggs_slope({layer})", raster, grid), 5.7106, atol=0.005)
+
+
+def test_mount_hood_agrees_with_gdaldem(db, grid):
+    name = data.path("dem-large/lf_elev_220_mt_hood_utm.tif")
+    window = gdal.Translate("/vsimem/hood.tif", str(name), srcWin=[400, 300, 150, 150])
+    window.FlushCache()
+    layer = db.value("SELECT dggs_layer_agg(cell, value) FROM dggs_quantize(%s::raster, grid => %s)", files.raster(db, "/vsimem/hood.tif"), grid)
+    x, y, slope = table(db, db.value("SELECT dggs_slope(%s)", layer), 26910)
+    theirs = surveys.bilinear(gdal.DEMProcessing("", window, "slope", format="MEM"))(np.c_[x, y])
+    # gdaldem smooths over 90 m, and cells of under 30 m see more of the relief.
+    assert abs(np.nanmean(slope - theirs)) < 0.7 and np.nanmedian(np.abs(slope - theirs)) < 1.5
+    x, y, aspect = table(db, db.value("SELECT dggs_aspect(%s)", layer), 26910)
+    theirs = surveys.bilinear(gdal.DEMProcessing("", window, "aspect", format="MEM"))(np.c_[x, y])
+    assert np.nanmedian(np.abs((aspect - theirs + 180) % 360 - 180)) < 5
+
+
+@pytest.mark.parametrize("facing", [0, 37, 200])
+def test_flow_on_a_plane_grows_with_the_way_from_the_top(db, grid, facing):
+    way = f"(x * sind({facing}) + y * cosd({facing}))"
+    plane = surface(db, f"-0.1 * {way}", grid, radius=300, area=40)
+    x, y, flow = table(db, db.value("SELECT dggs_flow_accumulation(%s)", plane), local(10, 45))
+    down, across = x * np.sin(np.radians(facing)) + y * np.cos(np.radians(facing)), x * np.cos(np.radians(facing)) - y * np.sin(np.radians(facing))
+    middle = (np.abs(across) < 80) & (np.abs(down) < 200)
+    widths = (flow / (down + np.sqrt(300**2 - across**2)))[middle]
+    side = np.sqrt(db.value("SELECT avg(dggs_area(cell)) FROM dggs_unnest(%s)", plane))
+    assert widths.std() < 0.05 * widths.mean() and 0.9 < widths.mean() / side < 1.7
+
+
+def test_flow_on_a_cone_is_half_the_radius_for_each_metre_of_contour(db, grid):
+    cone = surface(db, "-0.1 * sqrt(x * x + y * y)", grid, radius=300, area=40)
+    # With these exponents the LS factor is the upslope area for each metre of contour.
+    x, y, area = table(db, db.value("SELECT dggs_ls_factor(%s, 1, 0, 22.13)", cone), local(10, 45))
+    radius = np.hypot(x, y)
+    ratio = (area / (radius / 2))[(radius > 100) & (radius < 280)]
+    assert ratio.mean() == pytest.approx(1, abs=0.03) and ratio.std() < 0.15
+
+
+@pytest.mark.parametrize("method", ["multiple", "single"])
+def test_all_water_reaches_the_bottom_of_a_terraced_bowl(db, grid, method):
+    bowl = surface(db, "CASE WHEN x * x + y * y > 120 ^ 2 THEN sqrt(x * x + y * y) ELSE 30 * floor(sqrt(x * x + y * y) / 30) END", grid)
+    bowl = db.value("SELECT dggs_layer_agg(cell, value - (cell = dggs_cell(ST_Point(10, 45, 4326), dggs_resolution(cell), %s))::int) FROM dggs_unnest(%s)", grid, bowl)
+    area = db.value("SELECT sum(dggs_area(cell)) FROM dggs_unnest(%s)", bowl)
+    assert values(db, "dggs_flow_accumulation(%s, %s)", bowl, method).max() == pytest.approx(area, rel=1e-9)
+
+
+def test_a_filled_sink_drains(db, grid):
+    valley = surface(db, "0.2 * abs(x) + 0.02 * y - 5 * exp(-(x * x + y * y) / 900)", grid)
+    filled = db.value("SELECT dggs_fill_sinks(%s)", valley)
+    raised = values(db, "%s::dggs_layer - %s::dggs_layer", filled, valley)
+    assert raised.min() == 0 and 3 < raised.max() < 6
+    x, y, flow = table(db, db.value("SELECT dggs_flow_accumulation(%s)", filled), local(10, 45))
+    assert y[flow.argmax()] < -170 and flow.max() > 0.4 * np.pi * 200**2
+
+
+@pytest.mark.parametrize("statistic", ["mean", "min", "max", "sum", "median", "count", "stddev"])
+def test_focal_statistics_equal_sql(db, grid, statistic):
+    layer = surface(db, "sin(x * y)", grid, radius=40)
+    aggregate = {"mean": "avg(v)", "median": "percentile_cont(0.5) WITHIN GROUP (ORDER BY v)", "stddev": "stddev_pop(v)"}.get(statistic, f"{statistic}(v)")
+    twin = f"SELECT {aggregate} FROM dggs_unnest(%s), dggs_disk(cell, 2) AS d, dggs_value(%s::dggs_layer, d) AS v GROUP BY cell ORDER BY cell"
+    assert np.allclose(values(db, "dggs_focal(%s, 2, %s)", layer, statistic), db.column(twin, layer, layer))
+
+
+def test_pyramids_conserve_the_mean(db, grid):
+    level = resolution(db, 3e10, grid)
+    db.rows("CREATE TABLE t AS SELECT cell, sin(cell::bigint %% 1009) AS value FROM dggs_cells(%s, %s) AS cell", level, grid)
+    mean, low, high = db.row("SELECT sum(value * dggs_area(cell)) / sum(dggs_area(cell)), min(value), max(value) FROM t")
+    query = """SELECT sum(mean * area) / sum(area), min(min), max(max), bool_and(mean BETWEEN min AND max)
+               FROM dggs_pyramid((SELECT dggs_layer_agg(cell, value) FROM t), 1) GROUP BY dggs_resolution(cell)"""
+    assert db.rows(query) == [(pytest.approx(mean, abs=1e-12), low, high, True)] * (level - 1)
+
+
+def test_the_equal_pyramid_is_the_mean_of_seven(db):
+    layer = surface(db, "sin(x * y)", "isea3h", radius=60)
+    query = """SELECT max(abs(mean - (SELECT avg(dggs_value(l, c)) FROM dggs_overlapping_children(cell) AS c)))
+               FROM CAST(%s AS dggs_layer) AS l, dggs_pyramid(l, dggs_resolution(l) - 1, 'equal')"""
+    assert db.value(query, layer) < 1e-12
+
+
+def test_a_table_of_tiles_equals_the_whole_layer(db, grid):
+    db.rows("CREATE TABLE dem AS SELECT ST_Tile(%s::raster, 16, 16) AS rast", files.raster(db, data.path("cook-farm/dem_10m.tif")))
+    level, coarse = resolution(db, 60, grid), resolution(db, 2e4, grid)
+    db.rows("CREATE TABLE tiles AS SELECT * FROM dggs_quantize_tiles('dem', 'rast', %s, %s, %s)", coarse, level, grid)
+    whole = db.value("SELECT dggs_layer_agg(cell, value) FROM dggs_quantize('dem', 'rast', %s, %s)", level, grid)
+    assert db.row("SELECT count(*) > 20, dggs_mosaic(layer) = %s FROM tiles", whole) == (True, True)
+    by_tile = """SELECT dggs_mosaic(slope) FROM (
+                     SELECT dggs_tile(dggs_slope(dggs_mosaic(dggs_tile(near.layer, t.tile, 1))), t.tile) AS slope
+                     FROM tiles AS t, dggs_tiles_around(t.tile) AS a JOIN tiles AS near ON near.tile = a GROUP BY t.tile) AS s"""
+    assert db.value(by_tile) == db.value("SELECT dggs_slope(%s)", whole)
+    pyramid = "SELECT cell, sum(mean * area) / sum(area), min(min), max(max) FROM tiles, dggs_pyramid(layer, %s) GROUP BY cell ORDER BY cell"
+    expected = db.rows("SELECT cell, mean, min, max FROM dggs_pyramid(%s, %s) ORDER BY cell", whole, coarse - 2)
+    assert db.rows(pyramid, coarse - 2) == [(c, pytest.approx(mean, rel=1e-12), low, high) for c, mean, low, high in expected]
+
+
+def test_feathering_leaves_no_step(db, grid):
+    top, bottom = surface(db, "2.0", grid, radius=150), surface(db, "0.0", grid, radius=250)
+    assert db.row("SELECT shift, spread FROM dggs_offset(%s, %s)", top, bottom) == (2, 0)
+    steps = """WITH m AS (SELECT * FROM dggs_unnest(dggs_merge(%s::dggs_layer[], %s)))
+               SELECT max(abs(a.value - b.value) / (a.cell <-> b.cell)), max(a.value)
+               FROM m AS a, dggs_neighbors(a.cell) AS n JOIN m AS b ON b.cell = n"""
+    assert db.row(steps, [top, bottom], 0)[0] > 0.1
+    assert db.row(steps, [top, bottom], 100) == (pytest.approx(2 / 100, rel=0.01), 2)
+
+
+def test_the_example_runs_the_papers_workflow(server, db):
+    fine = gdal.Translate("/vsimem/fine.tif", str(data.path("dem-mackay/mackay.tif")), srcWin=[250, 300, 200, 200])
+    fine.FlushCache()
+    db.rows("CREATE TABLE fine AS SELECT ST_Tile(%s::raster, 64, 64) AS rast", files.raster(db, "/vsimem/fine.tif"))
+    # The coarse source is put on a datum 20 m lower, and its zeros are declared as nodata.
+    coarse = files.raster(db, data.path("dem-mackay/geog.tif"))
+    db.rows("CREATE TABLE coarse AS SELECT ST_MapAlgebra(ST_SetBandNoDataValue(%s::raster, 0), 1, NULL, '[rast] - 20') AS rast", coarse)
+    db.rows("CREATE TABLE datum_shift AS SELECT %s::raster AS rast", files.raster_text(np.full((4, 4), 20.0), (-115, 1, 0, 46, 0, -1), 4326))
+    whole = files.open_raster(data.path("dem-mackay/mackay.tif"))
+    left, _, _, top, _, _ = whole.GetGeoTransform()
+    xy = np.random.default_rng(0).uniform([left + 2000, top - 25_000], [left + 20_000, top - 2000], (300, 2))
+    db.rows("CREATE TABLE control AS SELECT geom FROM ST_Dump(%s::geometry)", data.multipoint(np.c_[xy, surveys.bilinear(whole)(xy)], 32612))
+    run_example(server, "terrain.sql", resolution=21, feather=500)
+    points, before, after, bias = db.row("SELECT points, rmse_before, rmse, bias FROM accuracy")
+    assert points == 300 and 5 < after < before < 50 and abs(bias) < 3
+    items = db.value("SELECT feature FROM metadata")["properties"]
+    assert (items["grid"], items["resolution"], items["orientation_azimuth"]) == ("isea3h_canada", 21, 287.3518)
+    assert items["rmse_control"] == after and items["rmse_source"] > 0
+    assert db.column("SELECT DISTINCT dggs_resolution(cell) FROM pyramid ORDER BY 1") == [16, 17, 18, 19, 20]
+    assert db.value("SELECT min(min) FROM pyramid") > 1700
