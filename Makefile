@@ -13,13 +13,16 @@ export PG_CONFIG OUT FIELD PERFORMANCE DEM
 export DGGS_STAGE = $(abspath $(STAGE))
 export PYTHONPATH = $(CURDIR)/scripts
 
-.PHONY: demo install package test test-peers test-chroot bench fuzz docs figures lint setup-build stage
+.NOTPARALLEL:
+.PHONY: demo check-inputs install package test test-peers test-chroot bench fuzz docs figures lint setup-build stage
 
-demo:
+demo: check-inputs stage
+	@$(PYTHON) scripts/demo.py
+
+# A bad file is named before the build, which takes minutes.
+check-inputs:
 	@scripts/setup.sh server
 	@$(PYTHON) scripts/demo.py --check
-	@$(MAKE) --no-print-directory stage
-	@$(PYTHON) scripts/demo.py
 
 install: stage
 	@scripts/package.sh --install

@@ -47,6 +47,11 @@ def given_inputs() -> Inputs | None:
     return inputs
 
 
+def synthetic_inputs(folder: Path) -> Inputs:
+    field, seasons, dem = synthetic.farm(folder)
+    return Inputs(str(field), [str(path) for path in seasons], str(dem), "Zones and sampling sites of a synthetic farm")
+
+
 def load(db: cluster.Database, inputs: Inputs) -> int:
     """Fills the example's tables, and returns a resolution that suits the field."""
     db.rows("CREATE TABLE field (geom geometry); CREATE TABLE seasons (rast raster); CREATE TABLE dem (rast raster)")
@@ -103,10 +108,7 @@ def main() -> None:
     if "--check" in sys.argv:
         return
     with tempfile.TemporaryDirectory() as folder:
-        if inputs is None:
-            field, seasons, dem = synthetic.farm(Path(folder))
-            inputs = Inputs(str(field), [str(path) for path in seasons], str(dem), "Zones and sampling sites of a synthetic farm")
-        run(inputs, out)
+        run(inputs or synthetic_inputs(Path(folder)), out)
 
 
 if __name__ == "__main__":

@@ -39,8 +39,8 @@ def regress() -> tuple[int, int]:
 
 
 def system(marks: str) -> tuple[int, int]:
-    command = [sys.executable, "-m", "pytest", "-v", "-rs", "--tb=short", "-m", marks]
-    return run(command, r"::.* PASSED", r"::.* (FAILED|ERROR)", os.environ | {"COLUMNS": "120"})
+    command = [sys.executable, "-m", "pytest", "-v", "-rs", "--tb=short", "-m", marks, "-n", "2", "--dist", "loadfile"]
+    return run(command, r"\] PASSED ", r"\] (FAILED|ERROR) ", os.environ | {"COLUMNS": "120"})
 
 
 def main() -> int:

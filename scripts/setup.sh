@@ -49,6 +49,7 @@ if wants server; then
 fi
 if wants test; then
     need python3-pytest has_module pytest
+    need python3-pytest-xdist has_module xdist
 fi
 if wants peers; then
     need r-cran-gstat Rscript -e 'stopifnot(nzchar(system.file(package = "gstat")))'

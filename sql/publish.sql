@@ -72,9 +72,9 @@ BEGIN
     EXECUTE format('DROP VIEW %s', target);
 
     EXECUTE format(
-        'CREATE %1$s VIEW %2$s AS SELECT q.cell::bigint AS id, '
+        E'CREATE %1$s VIEW %2$s AS SELECT q.cell::bigint AS id, '
         '%3$s.st_multi(%4$s.dggs_boundary(q.cell))::%3$s.geometry(MultiPolygon, 4326) AS geom, %5$s '
-        E'FROM (\n%6$s\n) AS q WHERE q.cell IS NOT NULL',
+        'FROM (\n%6$s\n) AS q WHERE q.cell IS NOT NULL',
         CASE WHEN materialized THEN 'MATERIALIZED' END, target, postgis,
         (SELECT extnamespace::regnamespace FROM pg_catalog.pg_extension WHERE extname = 'dggs'), columns, body);
     IF materialized THEN

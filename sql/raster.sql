@@ -47,7 +47,7 @@ END;
 COMMENT ON FUNCTION dggs_quantize(regclass, name, int, text, text, int, geometry, boolean) IS
     'The same for a table of aligned tiles, read as one raster.';
 
--- Without this form, a call with only string literals and NULLs would be ambiguous.
+-- Without the next two forms, a call with only string literals and NULLs would be ambiguous.
 CREATE FUNCTION dggs_quantize(
     tiles text, raster_column name, resolution int = NULL, grid text = 'disdyakis', method text = 'bilinear',
     band int = 1, region geometry = NULL, void_edges boolean = false
@@ -58,6 +58,18 @@ BEGIN ATOMIC
     SELECT * FROM dggs_quantize(tiles::regclass, raster_column, resolution, grid, method, band, region, void_edges);
 END;
 COMMENT ON FUNCTION dggs_quantize(text, name, int, text, text, int, geometry, boolean) IS
+    'The same for a table''s name as text.';
+
+CREATE FUNCTION dggs_quantize(
+    tiles text, raster_column name, resolution text, grid text = 'disdyakis', method text = 'bilinear',
+    band int = 1, region geometry = NULL, void_edges boolean = false
+)
+RETURNS TABLE (cell dggs_cell, value float8)
+STABLE PARALLEL RESTRICTED ROWS 100000 LANGUAGE sql
+BEGIN ATOMIC
+    SELECT * FROM dggs_quantize(tiles, raster_column, resolution::int, grid, method, band, region, void_edges);
+END;
+COMMENT ON FUNCTION dggs_quantize(text, name, text, text, text, int, geometry, boolean) IS
     'The same for a table''s name as text.';
 
 CREATE FUNCTION _dggs_quantize_tiles(regclass, name, int, int, text, text, bytea, boolean, int)

@@ -44,7 +44,7 @@ impl Arg for Options {
 }
 
 fn generalize(map: ClassMap, options: Options) -> Reply<Vec<u8>> {
-    Ok(map.render(&optimizer::generalize(&map, &options, &work())?.0)?)
+    Ok(map.render(&optimizer::generalize(&map, &options, &work())?.classes)?)
 }
 
 fn generalize_levels(
@@ -58,7 +58,7 @@ fn generalize_levels(
 }
 
 fn generalize_trace(mut rows: Rows, map: ClassMap, options: Options) -> Reply<()> {
-    let steps = optimizer::generalize(&map, &options, &work())?.1;
+    let steps = optimizer::generalize(&map, &options, &work())?.trace;
     Ok(steps
         .iter()
         .try_for_each(|step| rows.push([&(step.iteration as i64), &step.temperature, &step.energy]))?)

@@ -6,7 +6,7 @@ import numpy as np
 import psycopg2
 import pytest
 
-from harness import ROOT
+from harness import ROOT, files
 
 
 @contextmanager
@@ -31,15 +31,15 @@ def surface(db, formula, grid="disdyakis", lon=10, lat=45, radius=200, area=70):
     return db.value(
         f"""SELECT dggs_layer_agg(cell, {formula})
             FROM dggs_cover(ST_Buffer(ST_Point(%s, %s, 4326)::geography, %s)::geometry, %s, %s) AS cell,
-                 ST_Transform(dggs_center(cell), %s::text) AS p, ST_X(p) AS x, ST_Y(p) AS y""",
-        *(lon, lat, radius, resolution(db, area, grid), grid, local(lon, lat)),
+                 ST_Transform(dggs_center(cell), %s) AS p, ST_X(p) AS x, ST_Y(p) AS y""",
+        *(lon, lat, radius, resolution(db, area, grid), grid, files.srid_of_proj(db, local(lon, lat))),
     )
 
 
 def table(db, layer, crs=4326):
     """The arrays x, y and value of a layer, in an SRID or a PROJ string."""
     query = "SELECT ST_X(p), ST_Y(p), value FROM dggs_unnest(%s), ST_Transform(dggs_center(cell), %s) AS p"
-    return np.array(db.rows(query, layer, crs)).T
+    return np.array(db.rows(query, layer, files.srid_of_proj(db, crs) if isinstance(crs, str) else crs)).T
 
 
 def values(db, expression, *args):

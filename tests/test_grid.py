@@ -34,16 +34,16 @@ def test_cover_equals_brute_force(db, grid, name):
         "SELECT ST_X(c::geometry), ST_Y(c::geometry), ST_Area(g) FROM geography(ST_Transform(%s::geometry, 4326)) AS g, ST_Centroid(g, false) AS c",
         shape,
     )
-    flat, level = ("+proj=longlat +R=1000000", f"+proj=gnom +lon_0={lon} +lat_0={lat} +R=1000000"), resolution(db, area / 150, grid)
-    db.rows("CREATE TABLE shape AS SELECT ST_UnaryUnion(ST_MakeValid(ST_Transform(ST_Transform(%s::geometry, 4326), %s, %s))) AS g", shape, *flat)
+    flat, level = files.srid_of_proj(db, f"+proj=gnom +lon_0={lon} +lat_0={lat} +R=1000000"), resolution(db, area / 150, grid)
+    db.rows("CREATE TABLE shape AS SELECT ST_UnaryUnion(ST_MakeValid(ST_Transform(ST_Transform(%s::geometry, 4326), %s))) AS g", shape, flat)
     db.rows(
         """CREATE TABLE near AS
            WITH seeds AS (SELECT DISTINCT dggs_cell(geom, %s, %s) AS cell FROM ST_DumpPoints(%s::geometry)),
            cells AS (SELECT DISTINCT dggs_disk(cell, 14) AS cell FROM seeds)
-           SELECT cell, ST_Transform(dggs_center(cell), %s, %s) AS center,
-                  ST_Buffer(ST_MakeValid(ST_Transform(dggs_boundary(cell), %s, %s)), 1e-3) AS outline
+           SELECT cell, ST_Transform(dggs_center(cell), %s) AS center,
+                  ST_Buffer(ST_MakeValid(ST_Transform(dggs_boundary(cell), %s)), 1e-3) AS outline
            FROM cells WHERE ST_Distance(dggs_center(cell)::geography, ST_Point(%s, %s)::geography) < 7e6""",
-        *(level, grid, shape, *flat, *flat, lon, lat),
+        *(level, grid, shape, flat, flat, lon, lat),
     )
     for mode, test in [("center", "ST_Intersects(g, center)"), ("overlap", "ST_Intersects(g, outline)"), ("within", "ST_Covers(g, outline)")]:
         expected = db.column(f"SELECT cell FROM near, shape WHERE {test} ORDER BY cell")

@@ -64,7 +64,7 @@ def test_zone_shares_and_the_f_index(db, grid):
 
 
 def make_demo(tmp_path, **variables):
-    command = ["make", "--no-print-directory", "demo", f"OUT={tmp_path}", *(f"{k}={v}" for k, v in variables.items())]
+    command = ["make", "--no-print-directory", "-o", "stage", "demo", f"OUT={tmp_path}", *(f"{k}={v}" for k, v in variables.items())]
     env = {key: value for key, value in os.environ.items() if not key.startswith("MAKE")}
     return subprocess.run(command, cwd=ROOT, env=env, capture_output=True, text=True)
 

@@ -25,8 +25,8 @@ def pg_config(option: str) -> Path:
 class Database:
     """A connection in autocommit mode."""
 
-    def __init__(self, host: Path, name: str, user: str = "postgres") -> None:
-        self.connection = psycopg2.connect(host=str(host), port=5432, dbname=name, user=user, options="")
+    def __init__(self, host: Path, name: str, user: str = "postgres", port: int = 5432) -> None:
+        self.connection = psycopg2.connect(host=str(host), port=port, dbname=name, user=user, options="")
         self.connection.autocommit = True
         self.name = name
 
@@ -54,12 +54,12 @@ class Database:
 
 
 class Cluster:
-    def __init__(self, home: Path) -> None:
-        self.home = home
+    def __init__(self, home: Path, port: int) -> None:
+        self.home, self.port = home, port
         # PostgreSQL refuses to run as root.
         self.owner = pwd.getpwnam("nobody") if os.geteuid() == 0 else None
         self.env = {key: value for key, value in os.environ.items() if not key.startswith("PG")}
-        self.env |= {"PGHOST": str(home), "PGPORT": "5432", "PGUSER": "postgres"}
+        self.env |= {"PGHOST": str(home), "PGPORT": str(port), "PGUSER": "postgres"}
 
     def as_owner(self, program: str, *args: str | Path) -> None:
         user, group = (self.owner.pw_uid, self.owner.pw_gid) if self.owner else (None, None)
@@ -83,7 +83,7 @@ class Cluster:
         return self.client("psql", "-X", "-q", "-v", "ON_ERROR_STOP=1", "-d", database, *args, stdin=stdin)
 
     def connect(self, name: str = "postgres", user: str = "postgres") -> Database:
-        return Database(self.home, name, user)
+        return Database(self.home, name, user, self.port)
 
     def create(self, name: str, setup: str = "CREATE EXTENSION dggs CASCADE") -> Database:
         self.client("createdb", name)
@@ -97,9 +97,9 @@ class Cluster:
 
 
 @contextmanager
-def throwaway(settings: Sequence[str] = ()) -> Iterator[Cluster]:
+def throwaway(settings: Sequence[str] = (), port: int = 5432) -> Iterator[Cluster]:
     with tempfile.TemporaryDirectory(prefix="dggs-") as name:
-        cluster = Cluster(Path(name))
+        cluster = Cluster(Path(name), port)
         data, stage = cluster.home / "data", cluster.home / "stage"
         # The server's user may have no right to read the checkout.
         shutil.copytree(os.environ.get("DGGS_STAGE") or ROOT / "target/stage", stage)
@@ -107,7 +107,7 @@ def throwaway(settings: Sequence[str] = ()) -> Iterator[Cluster]:
             for path in [cluster.home, *cluster.home.rglob("*")]:
                 os.chown(path, cluster.owner.pw_uid, cluster.owner.pw_gid)
         cluster.as_owner("initdb", "-D", data, "-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync")
-        lines = ["listen_addresses = ''", f"unix_socket_directories = '{name}'", "port = 5432", "fsync = off"]
+        lines = ["listen_addresses = ''", f"unix_socket_directories = '{name}'", f"port = {port}", "fsync = off"]
         with (data / "postgresql.conf").open("a") as config:
             config.write("\n".join([*lines, f"extension_destdir = '{stage}'", *settings, ""]))
         cluster.as_owner("pg_ctl", "-D", data, "-l", cluster.home / "log", "-w", "start")

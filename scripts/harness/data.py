@@ -2,6 +2,7 @@
 
 import csv
 import struct
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -103,6 +104,24 @@ def soil_profiles(column: str) -> Log:
     return Log.of(transform(rows, 26911, 4326), rows[:, 2], np.arange(len(rows)))
 
 
+SAMPLES: dict[str, Callable[[], Log]] = {
+    "planter": lambda: ohio("asplanted"),
+    "applicator": lambda: ohio("asapplied"),
+    "combine": lambda: ohio("yield_clean"),
+    "yield": lambda: ohio("yield_clean", "Yld_Vol_Dr"),
+    "basswood flow": lambda: basswood(2),
+    "basswood altitude": lambda: basswood(16),
+    "pH": lambda: soil_profiles("PHIHOX"),
+    "density": lambda: soil_profiles("BLD"),
+}
+
+
+def halves(name: str) -> tuple[Log, Log]:
+    """The odd passes of one of SAMPLES, and the even ones."""
+    log = SAMPLES[name]().distinct()
+    return log[log.passes % 2 == 1], log[log.passes % 2 == 0]
+
+
 def layer(db: Database, name: str, resolution: int | None, grid: str = "disdyakis", method: str = "bilinear") -> str:
     """The text of a raster's layer."""
     query = "SELECT dggs_layer_agg(cell, value) FROM dggs_quantize(%s::raster, %s, %s, %s)"
@@ -146,3 +165,10 @@ def field(db: Database, name: str, grid: str = "disdyakis") -> tuple[str, str, s
     elevation = layer(db, "slovenia-ndvi/dem.tif", level, grid) if name == "slovenia-ndvi" else None
     near = "SELECT dggs_clip(%s, ST_Buffer(%s::geometry, 30))"
     return boundary, db.value(query, level, grid, boundary, seasons), db.value(near, elevation, boundary)
+
+
+def load_maps(db: Database) -> None:
+    """Fills the tables of examples/publish.sql with Cook Farm."""
+    boundary, performance, elevation = field(db, "cook-farm")
+    db.rows("CREATE TABLE field AS SELECT %s::geometry AS geom", boundary)
+    db.rows("CREATE TABLE maps AS SELECT %s::dggs_layer AS performance, %s::dggs_layer AS elevation", performance, elevation)

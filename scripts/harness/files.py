@@ -66,6 +66,13 @@ def srid_of(db: Database, crs: Any) -> int:
     return int(known[0] if known else db.value(insert, text, crs.ExportToProj4()))
 
 
+def srid_of_proj(db: Database, text: str) -> int:
+    """An SRID for a PROJ string. ST_Transform takes the string too, but sets it up anew for each row."""
+    crs = osr.SpatialReference()
+    crs.ImportFromProj4(text)
+    return srid_of(db, crs)
+
+
 def features(db: Database, path: str | Path) -> list[tuple[str, dict[str, Any]]]:
     """Each feature's geometry, as the hexadecimal text that SQL takes for one, and its attributes."""
     source, found = open_vector(path), []

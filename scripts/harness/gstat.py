@@ -31,8 +31,8 @@ def run(known: Any, wanted: Any, code: str) -> Any:
         return np.loadtxt(folder / "result")
 
 
-def fitted_predictions(known: Any, wanted: Any) -> Any:
-    """One column of predictions for each model that an expert would fit."""
+def best_rmse(known: Any, held: Any) -> float:
+    """The least error at the held-out points among five models, each fitted with and without a nugget."""
     code = """
         sample <- variogram(z ~ 1, known)
         start <- list(vgm("Exp"), vgm("Sph"), vgm("Gau"), vgm(NA, "Mat", NA, kappa = 1), vgm(NA, "Mat", NA, kappa = 1.5))
@@ -40,4 +40,14 @@ def fitted_predictions(known: Any, wanted: Any) -> Any:
             function(model) tryCatch(
                 suppressWarnings(krige_with(fit.variogram(sample, model), nmax = 16)$var1.pred),
                 error = function(e) rep(NA, length(wanted))))"""
-    return run(known, wanted, code)
+    return float(np.nanmin(np.sqrt(np.mean((run(known, held, code) - held[:, 2:]) ** 2, axis=0))))
+
+
+def model(variogram: dict[str, Any]) -> str:
+    """The R for one of our variograms. gstat's ranges are scales, and not where the correlation is exp(-3)."""
+    kind = variogram["model"]
+    name, scale = {"linear": ("Lin", "1"), "spherical": ("Sph", "1"), "exponential": ("Exp", "3"), "gaussian": ("Gau", "sqrt(3)")}.get(kind, ("Mat", ""))
+    kappa = variogram.get("smoothness", 0.5)
+    scale = scale or f"uniroot(function(x) 2 * (x / 2)^{kappa} * besselK(x, {kappa}) / gamma({kappa}) - exp(-3), c(0.1, 30), tol = 1e-13)$root"
+    anisotropy = f"c({variogram.get('azimuth', 0)}, {variogram.get('ratio', 1)})"
+    return f"vgm({variogram['psill']}, '{name}', {variogram['range']} / {scale}, {variogram['nugget']}, kappa = {kappa}, anis = {anisotropy})"

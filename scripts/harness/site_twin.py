@@ -2,6 +2,7 @@
 
 from statistics import NormalDist
 
+from . import files
 from .cluster import Database
 
 PREPARE = """
@@ -17,8 +18,7 @@ DROP TABLE IF EXISTS twin_scores, twin_sites;
 CREATE TEMP TABLE twin_sites (zone int, cell dggs_cell, center geography);
 CREATE TEMP TABLE twin_scores AS
 WITH field AS MATERIALIZED (
-    SELECT g::geography AS area, ST_Boundary(g)::geography AS edge,
-           format('+proj=aeqd +lon_0=%%s +lat_0=%%s +datum=WGS84', ST_X(ST_Centroid(g)), ST_Y(ST_Centroid(g))) AS local
+    SELECT g::geography AS area, ST_Boundary(g)::geography AS edge
     FROM ST_Transform(%(field)s::geometry, 4326) AS g
 ), shares AS (
     SELECT c.*, (sum(c.area) OVER (ORDER BY performance) - sum(c.area) OVER (PARTITION BY performance) / 2)
@@ -32,7 +32,7 @@ WITH field AS MATERIALIZED (
     FROM zoned GROUP BY zone
 ), corners AS (
     SELECT cell, elevation, ST_X(p) AS x, ST_Y(p) AS y, ST_AsBinary(ST_SnapToGrid(corner.geom, 1e-9)) AS corner
-    FROM twin_cells, field, ST_Transform(center::geometry, local) AS p, ST_DumpPoints(outline) AS corner
+    FROM twin_cells, ST_Transform(center::geometry, %(local)s) AS p, ST_DumpPoints(outline) AS corner
     WHERE elevation IS NOT NULL AND corner.path[2] > 1
 ), steps AS (
     SELECT DISTINCT a.cell, b.x - a.x AS x, b.y - a.y AS y, b.elevation - a.elevation AS z
@@ -68,8 +68,10 @@ def prepare(db: Database, performance: str, elevation: str | None) -> None:
 def select(db: Database, field: str, headland: float, spacing: float, avoid: str | None = None) -> dict[int, str]:
     """The cell of each of six zones that has one."""
     cuts = [NormalDist().cdf(sigma) for sigma in range(-2, 3)]
+    lon, lat = db.row("SELECT ST_X(c), ST_Y(c) FROM ST_Transform(ST_Centroid(%s::geometry), 4326) AS c", field)
+    local = files.srid_of_proj(db, f"+proj=aeqd +lon_0={lon} +lat_0={lat} +datum=WGS84")
     with db.connection.cursor() as cursor:
-        cursor.execute(SCORE, {"field": field, "cuts": cuts, "headland": headland, "avoid": avoid})
+        cursor.execute(SCORE, {"field": field, "cuts": cuts, "headland": headland, "avoid": avoid, "local": local})
     for zone in db.column("SELECT zone FROM twin_scores GROUP BY zone, priority ORDER BY priority, zone"):
         db.rows(PICK, zone, spacing)
     return dict(db.rows("SELECT zone, cell FROM twin_sites"))

@@ -52,18 +52,18 @@ def track(rng: Any, spacing: float, is_diagonal: bool) -> Any:
     return CORNER + np.vstack(passes)
 
 
-def gauss_markov(rng: Any, count: int, start: float, step: float) -> Any:
-    """Equation 1 on three axes, at 5 Hz with a time constant of 600 s."""
-    fading = np.exp(-0.2 / 600 * np.arange(count))[:, None]
-    return fading * (rng.normal(0, start, 3) + np.cumsum(rng.normal(0, step, (count, 3)) / fading, axis=0))
+def gauss_markov(rng: Any, count: int, deviation: float, white: float) -> Any:
+    """A row of Table 2 on three axes, at 5 Hz: a process with a time constant of 600 s, and white noise."""
+    fading, step = np.exp(-0.2 / 600 * np.arange(count))[:, None], deviation * np.sqrt(1 - np.exp(-0.4 / 600))
+    slow = fading * (rng.normal(0, deviation, 3) + np.cumsum(rng.normal(0, step, (count, 3)) / fading, axis=0))
+    return slow + rng.normal(0, white, (count, 3))
 
 
 def survey(rng: Any, number: int, ground: Callable[[Any], Any]) -> Survey:
     xy = track(rng, *OPERATIONS[number % 4])
     noise, fixed = gauss_markov(rng, len(xy), 0.096, 0.0038), np.ones(len(xy), bool)
     for start in rng.integers(0, len(xy) - 25, rng.integers(6, 11)):
-        # The lost fix has its own slow error, and white noise on top.
-        noise[start : start + 25] += rng.normal(0, 1.03, 3) + rng.normal(0, 0.316, (25, 3))
+        noise[start : start + 25] += gauss_markov(rng, 25, 1.03, 0.316)
         fixed[start : start + 25] = False
     return Survey(np.c_[xy, ground(xy)] + noise, fixed, noise[:, 2])
 

@@ -8,12 +8,14 @@ use dggs_core::work::{Host, Stop, Work};
 use pgrx::guc::{GucContext, GucFlags, GucRegistry, GucSetting};
 use pgrx::pg_sys::panic::ErrorReport;
 use pgrx::{PgLogLevel, PgSqlErrorCode, pg_guard, pg_sys};
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use rayon::ThreadPool;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(5);
 
 thread_local! {
     static POOL: RefCell<Option<Arc<ThreadPool>>> = const { RefCell::new(None) };
+    /// The SQL function of this extension that was called last.
+    static FUNCTION: Cell<pg_sys::Oid> = const { Cell::new(pg_sys::InvalidOid) };
     static NEXT_PROGRESS: Cell<Option<Instant>> = const { Cell::new(None) };
 }
 
@@ -65,7 +67,8 @@ pub extern "C-unwind" fn _PG_init() {
     unsafe { pg_sys::MarkGUCPrefixReserved(c"dggs".as_ptr()) };
 }
 
-pub(super) fn begin_call() {
+pub(super) fn begin_call(function: pg_sys::Oid) {
+    FUNCTION.set(function);
     NEXT_PROGRESS.set(None);
 }
 
@@ -103,7 +106,7 @@ impl Host for Backend {
         let threads = THREADS.get() as usize;
         POOL.with_borrow_mut(|pool| {
             if pool.as_ref().map_or(1, |pool| pool.current_num_threads()) != threads {
-                *pool = (threads > 1).then(|| start_pool(threads)).flatten();
+                *pool = (threads > 1).then(|| super::threads::start_pool(threads, FUNCTION.get())).flatten();
             }
             pool.clone()
         })
@@ -123,20 +126,5 @@ impl Host for Backend {
                 self.notice(&format!("dggs: {:.0}% done", 100.0 * fraction), "");
             }
         }
-    }
-}
-
-/// Threads inherit the signal mask, so they start with every signal blocked. If the system has no threads
-/// to give, the work runs on the backend's own.
-fn start_pool(threads: usize) -> Option<Arc<ThreadPool>> {
-    // SAFETY: both sets are initialized by the calls that write them.
-    unsafe {
-        let (mut all, mut before) = (std::mem::zeroed(), std::mem::zeroed());
-        libc::sigfillset(&mut all);
-        libc::pthread_sigmask(libc::SIG_SETMASK, &all, &mut before);
-        let pool =
-            ThreadPoolBuilder::new().num_threads(threads).thread_name(|i| format!("dggs worker {i}")).build();
-        libc::pthread_sigmask(libc::SIG_SETMASK, &before, std::ptr::null_mut());
-        pool.ok().map(Arc::new)
     }
 }

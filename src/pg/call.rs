@@ -114,7 +114,7 @@ binding!(A B C D E F G);
 /// `fcinfo` must be PostgreSQL's, with arguments and result of the types that `binding` expects.
 pub unsafe fn dispatch<Args>(fcinfo: FunctionCallInfo, binding: impl Binding<Args>) -> Datum {
     let run = || {
-        super::backend::begin_call();
+        super::backend::begin_call(Call { fcinfo, next: 0 }.function());
         match catch_unwind(AssertUnwindSafe(|| binding.run(&mut Call { fcinfo, next: 0 }))) {
             Ok(Ok(Some(datum))) => datum,
             Ok(Ok(None) | Err(Halt::Null)) => {
@@ -146,7 +146,7 @@ fn code_of(kind: ErrorKind) -> PgSqlErrorCode {
 }
 
 #[cold]
-fn raise(code: PgSqlErrorCode, error: Error) -> Datum {
+pub(super) fn raise(code: PgSqlErrorCode, error: Error) -> ! {
     // If the work was cancelled, PostgreSQL knows why.
     check_for_interrupts!();
     let report = ErrorReport::new(code, error.message, "dggs");

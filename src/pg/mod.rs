@@ -10,6 +10,7 @@ mod postgis;
 mod results;
 mod rows;
 mod stored_layer;
+mod threads;
 mod tile_table;
 
 pub use aggregate::{Pair, State};

@@ -3,11 +3,11 @@
 use std::cell::Cell;
 use std::ffi::CStr;
 
-use dggs_core::Result;
 use dggs_core::raster::Crs;
+use dggs_core::{Error, Result};
 use pgrx::pg_sys::panic::CaughtError;
 use pgrx::pg_sys::{self, Datum, InvalidOid, Oid};
-use pgrx::{PgMemoryContexts, PgTryBuilder};
+use pgrx::{PgMemoryContexts, PgSqlErrorCode, PgTryBuilder};
 
 use super::args::{FromSql, with_bytes};
 use super::results::Value;
@@ -38,25 +38,30 @@ pub(super) fn own_function(home: Oid, name: &CStr, arguments: &[Oid]) -> Oid {
 
 impl Arg for Postgis {
     fn take(call: &mut Call) -> Reply<Self> {
+        Self::beside(call.function())
+    }
+}
+
+impl Postgis {
+    /// The PostGIS that a function of this extension was created with.
+    pub(super) fn beside(function: Oid) -> Reply<Self> {
         // While the calling function exists, so do the PostGIS functions that it depends on.
         thread_local!(static KNOWN: Cell<Option<(Oid, Postgis)>> = const { Cell::new(None) });
-        if let Some((_, known)) = KNOWN.get().filter(|known| known.0 == call.function()) {
+        if let Some((_, known)) = KNOWN.get().filter(|known| known.0 == function) {
             return Ok(known);
         }
         // SAFETY: `_dggs_postgis` takes no argument and returns an array of oids.
         let (home, functions) = unsafe {
-            let home = pg_sys::get_func_namespace(call.function());
+            let home = pg_sys::get_func_namespace(function);
             let array = pg_sys::OidFunctionCall0Coll(own_function(home, c"_dggs_postgis", &[]), InvalidOid);
             (home, Vec::<Option<Oid>>::from_sql(array)?)
         };
         let [from_ewkb, transform, as_binary] = [0, 1, 2].map(|i| functions[i].expect("no function is NULL"));
         let postgis = Self { home, from_ewkb, transform, as_binary };
-        KNOWN.set(Some((call.function(), postgis)));
+        KNOWN.set(Some((function, postgis)));
         Ok(postgis)
     }
-}
 
-impl Postgis {
     /// A `geometry` from its extended well-known binary.
     pub fn geometry(self, ewkb: &Vec<u8>) -> Result<Datum> {
         let bytes = ewkb.datum()?.expect("bytes are not NULL");
@@ -80,6 +85,13 @@ impl Postgis {
             })
             .catch_others(|error| match &error {
                 CaughtError::PostgresError(report) if report.message().starts_with("transform: ") => None,
+                CaughtError::PostgresError(report) if report.message().starts_with("Cannot find SRID") => {
+                    let hint = "Use an SRID of spatial_ref_sys, or add this one there.";
+                    super::call::raise(
+                        PgSqlErrorCode::ERRCODE_INVALID_PARAMETER_VALUE,
+                        Error::invalid(report.message(), hint),
+                    )
+                }
                 _ => error.rethrow(),
             })
             .execute();

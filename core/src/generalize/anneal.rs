@@ -18,7 +18,7 @@ pub struct Climate {
 
 pub struct Annealer<'a> {
     pub state: State<'a>,
-    rng: &'a mut ChaCha8Rng,
+    rng: ChaCha8Rng,
     /// Atoms take turns in order, which is kind to the cache. One amid its own class sleeps until woken.
     cursor: usize,
     awake: Vec<bool>,
@@ -40,7 +40,7 @@ fn take(random: &mut u64, bits: u32) -> usize {
 }
 
 impl<'a> Annealer<'a> {
-    pub fn new(state: State<'a>, rng: &'a mut ChaCha8Rng) -> Self {
+    pub fn new(state: State<'a>, rng: ChaCha8Rng) -> Self {
         let (atoms, best, best_energy) = (state.classes.len(), state.classes.clone(), state.energy);
         let (awake, is_changed) = (vec![true; atoms], vec![false; atoms]);
         Self {
@@ -94,8 +94,10 @@ impl<'a> Annealer<'a> {
     fn judge(&mut self, promising: impl Fn(Change) -> bool) -> Option<Option<Change>> {
         let (first, mut random) = (self.rng.next_u64(), self.rng.next_u64());
         let (atom, to) = self.propose(first)?;
-        // Twice the budget is a quarter as likely. So any split can be reached, at a small mean cost.
-        let budget = 96 << (take(&mut random, 30).trailing_zeros().min(30) / 2);
+        // Twice the budget is half as likely, so any split can be reached at a small mean cost. A split
+        // gains little where a patch has no shape cost, or one far past the cap, so there it is a quarter.
+        let doublings = take(&mut random, 24).trailing_zeros().min(24);
+        let budget = 96 << if self.state.may_gain_by_split(atom) { doublings } else { doublings / 2 };
         let (cells, own) = (self.state.patch_size(atom).cells, self.state.graph.size(atom).cells);
         if cells > own && (take(&mut random, 24) as i64 * cells) < own << 22 {
             let budget = budget.max(1024).max(8 * (cells / own) as usize);

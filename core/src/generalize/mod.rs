@@ -5,9 +5,11 @@ mod cost;
 mod graph;
 mod map;
 mod optimize;
+mod schedule;
 mod split;
 mod state;
 
 pub use cost::{Cost, Criteria};
 pub use map::{ClassMap, Source};
-pub use optimize::{Options, Step, cost, generalize, generalize_levels, random_moves};
+pub use optimize::{Options, cost, generalize, generalize_levels, random_moves};
+pub use schedule::{Outcome, Step};

@@ -1,19 +1,19 @@
-//! The schedule of the search: first moves of the original's patches, then moves of boundary cells.
-
-use rand::SeedableRng;
-use rand_chacha::ChaCha8Rng;
+//! Generalizes a map, or a series of nested ones, and tells what a result costs.
 
 use super::anneal::{Annealer, Climate};
 use super::cost::Objective;
 use super::graph::{Class, Graph};
 use super::map::{class_of, distinct};
+use super::schedule::{Outcome, Schedule, Step};
 use super::state::State;
 use super::{ClassMap, Cost, Criteria, Source};
-use crate::work::Work;
+use crate::work::{Stop, Work};
 use crate::{Result, check};
 
-/// Each stage cools in this many steps.
-const STEPS: u64 = 100;
+/// A map of up to this many cells is searched several times over. A few large patches decide its cost,
+/// and one search may settle them badly. In a large map such luck evens out.
+const SMALL: usize = 40_000;
+const SEARCHES: usize = 24;
 
 pub struct Options {
     pub criteria: Criteria,
@@ -22,89 +22,93 @@ pub struct Options {
     pub enforce_min_area: bool,
 }
 
-pub struct Step {
-    pub iteration: u64,
-    pub temperature: f64,
-    pub energy: f64,
-}
+impl Options {
+    fn objective(&self, map: &ClassMap) -> Result<Objective> {
+        Objective::new(&self.criteria, &map.graph, map.cell_area, &map.values)
+    }
 
-fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
-
-struct Search<'a> {
-    objective: Objective,
-    rng: ChaCha8Rng,
-    moves: u64,
-    enforces: bool,
-    work: &'a Work<'a>,
-}
-
-impl<'a> Search<'a> {
-    fn new(map: &ClassMap, options: &Options, work: &'a Work) -> Result<Self> {
-        let objective = Objective::new(&options.criteria, &map.graph, map.cell_area, &map.values)?;
-        let moves = match options.iterations {
-            Some(given) => check::count("iterations", given, 0, 1 << 50)? as u64,
-            // Small maps get more for each patch: it costs little, and one patch weighs more in their cost.
-            None => {
-                let patches = map.graph.patches(&map.classes, work.stop)?.iter().len() as u64;
-                (knob("PER", 500.0) as u64 * patches)
-                    .max((500 * map.graph.len() as u64).clamp(50_000, knob("MIN", 4e6) as u64))
-            }
+    /// The schedule of a single search, whose moves follow the patches that it starts with.
+    fn schedule(&self, patches: usize) -> Result<Schedule> {
+        let moves = match self.iterations {
+            Some(given) => check::count("iterations", given, 0, 1 << 50)?,
+            None => (400 * patches).max(50_000),
         };
-        Ok(Self {
-            objective,
-            rng: ChaCha8Rng::seed_from_u64(options.seed as u64),
-            moves,
-            enforces: options.enforce_min_area,
-            work,
+        Ok(Schedule {
+            moves: moves as u64,
+            seed: self.seed,
+            stream: 0,
+            is_polish: false,
+            guidance: 2.0,
+            enforces: self.enforce_min_area,
         })
     }
-
-    /// The best map that the search finds from `classes`, and its course.
-    fn anneal(&mut self, graph: &Graph, classes: Vec<Class>) -> Result<(Vec<Class>, Vec<Step>)> {
-        let (stop, worst) = (self.work.stop, self.objective.worst_patch());
-        let mut annealer = Annealer::new(State::new(graph, &self.objective, classes, stop)?, &mut self.rng);
-        let usual = annealer.usual_change().unwrap_or(0.01 * worst + 1e-9);
-        let climate = |share: f64| Climate {
-            temperature: usual * knob("H", 0.5) * (knob("C", 0.05) / knob("H", 0.5)).powf(share),
-            form: (knob("R", 2.0) * usual / worst).min(1.0).powf((1.0 - share / knob("RE", 0.6)).max(0.0)),
-            raggedness: knob("G", 1.0) * ((knob("GE", 0.8) - share) / 0.15).clamp(0.0, 1.0),
-        };
-        let mut trace =
-            vec![Step { iteration: 0, temperature: climate(0.0).temperature, energy: annealer.state.energy }];
-        for step in 0..STEPS {
-            if self.enforces && step == 2 * STEPS / 3 {
-                annealer.remove_small_patches(stop)?;
-            }
-            let (share, [from, to]) =
-                (step as f64 / (STEPS - 1) as f64, [step, step + 1].map(|k| self.moves * k / STEPS));
-            annealer.run(to - from, climate(share), stop)?;
-            self.work.host.progress(step as f64 / STEPS as f64);
-            if to > from {
-                trace.push(Step {
-                    iteration: to,
-                    temperature: climate(share).temperature,
-                    energy: annealer.state.energy,
-                });
-            }
-        }
-        trace.last_mut().expect("the trace has its start").energy = annealer.best_energy;
-        Ok((annealer.into_best(), trace))
-    }
-
-    /// A search whose atoms are the patches of `classes`, so that it can only merge them.
-    fn merge_patches(&mut self, cells: &Graph, classes: &[Class]) -> Result<Vec<Class>> {
-        let patches = cells.patches(classes, self.work.stop)?;
-        let start = patches.iter().map(|atoms| classes[atoms[0] as usize]).collect();
-        let merged = self.anneal(&cells.contract(&patches, self.work.stop)?, start)?.0;
-        Ok(patches.of.iter().map(|&patch| merged[patch as usize]).collect())
-    }
 }
 
-/// The class of each cell, and the course of the search.
-pub fn generalize(map: &ClassMap, options: &Options, work: &Work) -> Result<(Vec<Class>, Vec<Step>)> {
-    Search::new(map, options, work)?.anneal(&map.graph, map.classes.clone())
+/// Takes over each connected stretch in which `other` differs from `best`, if that lowers the cost.
+fn cross(
+    best: &mut [Class],
+    other: &[Class],
+    graph: &Graph,
+    objective: &Objective,
+    enforces: bool,
+    stop: Stop,
+) -> Result<()> {
+    let differs: Vec<Class> = best.iter().zip(other).map(|(a, b)| Class::from(a != b)).collect();
+    let mut state = State::new(graph, objective, best.to_vec(), stop)?;
+    for atoms in graph.patches(&differs, stop)?.iter().filter(|atoms| differs[atoms[0] as usize] == 1) {
+        stop.check()?;
+        let mut paint = |classes: &[Class]| {
+            let changes = atoms.iter().map(|&atom| state.force(atom, classes[atom as usize]));
+            changes.fold((0.0, 0), |sum, change| (sum.0 + change.energy(), sum.1 + change.small_patches))
+        };
+        match paint(other) {
+            (energy, small_patches) if energy < -1e-9 && !(enforces && small_patches > 0) => {}
+            _ => drop(paint(best)),
+        }
+    }
+    best.copy_from_slice(&state.classes);
+    Ok(())
+}
+
+/// The class of each cell, and the course of the search that led to it.
+pub fn generalize(map: &ClassMap, options: &Options, work: &Work) -> Result<Outcome> {
+    let (graph, objective, stop) = (&map.graph, options.objective(map)?, work.stop);
+    let mut schedule = options.schedule(graph.patches(&map.classes, stop)?.iter().len())?;
+    if options.iterations.is_some() || graph.len() > SMALL {
+        return schedule.run(graph, &objective, map.classes.clone(), stop, |share| work.host.progress(share));
+    }
+    schedule.moves = (20 * graph.len() as u64).max(3000);
+    let mut outcomes = work.map_chunks(SEARCHES, 200.0 * schedule.moves as f64, |range| {
+        let vary =
+            |run: usize| Schedule { stream: run as u64, guidance: [1.0, 8.0, 2.0, 4.0][run % 4], ..schedule };
+        range.map(|run| vary(run).run(graph, &objective, map.classes.clone(), stop, drop)).collect()
+    })?;
+    outcomes.sort_by(|a, b| a.energy().total_cmp(&b.energy()));
+    let mut best = outcomes.remove(0);
+    for other in outcomes {
+        cross(&mut best.classes, &other.classes, graph, &objective, schedule.enforces, stop)?;
+    }
+    let polish = Schedule { stream: SEARCHES as u64, is_polish: true, guidance: 0.0, ..schedule };
+    let last = polish.run(graph, &objective, best.classes, stop, drop)?;
+    let later = |step: &Step| Step { iteration: step.iteration + schedule.moves, ..*step };
+    best.trace.extend(last.trace[1..].iter().map(later));
+    Ok(Outcome { classes: last.classes, trace: best.trace })
+}
+
+/// A search whose atoms are the patches of `classes`, so that it can only merge them.
+fn merge_patches(map: &ClassMap, classes: &[Class], options: &Options, work: &Work) -> Result<Vec<Class>> {
+    let patches = map.graph.patches(classes, work.stop)?;
+    let (graph, start) =
+        (map.graph.contract(&patches, work.stop)?, patches.iter().map(|atoms| classes[atoms[0] as usize]));
+    let progress = |share| work.host.progress(share);
+    let merged = options.schedule(graph.len())?.run(
+        &graph,
+        &options.objective(map)?,
+        start.collect(),
+        work.stop,
+        progress,
+    )?;
+    Ok(patches.of.iter().map(|&patch| merged.classes[patch as usize]).collect())
 }
 
 /// Hands `emit` a map for each area, the smallest first. Each only merges patches of the one before.
@@ -123,12 +127,8 @@ pub fn generalize_levels(
     for area in areas {
         options.criteria.min_area = area;
         let classes = match before {
-            None => generalize(map, &options, work)?.0,
-            Some(classes) => {
-                let mut search = Search::new(map, &options, work)?;
-                search.moves /= if options.iterations.is_none() { 8 } else { 1 };
-                search.merge_patches(&map.graph, &classes)?
-            }
+            None => generalize(map, &options, work)?.classes,
+            Some(classes) => merge_patches(map, &classes, &options, work)?,
         };
         emit(area, &classes)?;
         before = Some(classes);
@@ -149,7 +149,7 @@ pub fn cost(map: &ClassMap, result: &Source, criteria: &Criteria, work: &Work) -
     Objective::new(criteria, &map.graph, map.cell_area, &values)?.cost(&map.graph, &classes, work.stop)
 }
 
-/// For tests and benchmarks: the running energy after so many moves at a temperature, and the energy from
+/// For tests: the running energy after the moves of `options` at one temperature, and the energy from
 /// scratch. The atoms are patches or cells.
 pub fn random_moves(
     map: &ClassMap,
@@ -157,20 +157,17 @@ pub fn random_moves(
     of_patches: bool,
     temperature: f64,
 ) -> Result<(f64, f64)> {
-    let work = Work::default();
-    let (mut search, patches) =
-        (Search::new(map, options, &work)?, map.graph.patches(&map.classes, work.stop)?);
-    let contracted = map.graph.contract(&patches, work.stop)?;
+    let (objective, patches) = (options.objective(map)?, map.graph.patches(&map.classes, Stop::NEVER)?);
+    let (contracted, schedule) = (map.graph.contract(&patches, Stop::NEVER)?, options.schedule(0)?);
     let (graph, start) = match of_patches {
         true => (&contracted, patches.iter().map(|atoms| map.classes[atoms[0] as usize]).collect()),
         false => (&map.graph, map.classes.clone()),
     };
-    let mut annealer =
-        Annealer::new(State::new(graph, &search.objective, start, work.stop)?, &mut search.rng);
-    annealer.run(search.moves, Climate { temperature, form: 1.0, raggedness: 0.0 }, work.stop)?;
+    let mut annealer = Annealer::new(State::new(graph, &objective, start, Stop::NEVER)?, schedule.rng());
+    annealer.run(schedule.moves, Climate { temperature, form: 1.0, raggedness: 0.0 }, Stop::NEVER)?;
     let State { mut classes, energy, .. } = annealer.state;
     if of_patches {
         classes = patches.of.iter().map(|&patch| classes[patch as usize]).collect();
     }
-    Ok((energy, search.objective.cost(&map.graph, &classes, work.stop)?.total))
+    Ok((energy, objective.cost(&map.graph, &classes, Stop::NEVER)?.total))
 }

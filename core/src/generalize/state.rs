@@ -92,6 +92,12 @@ impl<'a> State<'a> {
         self.patches[self.patch_of[atom as usize] as usize].size
     }
 
+    #[inline]
+    pub fn may_gain_by_split(&self, atom: u32) -> bool {
+        let [cost, raggedness] = self.patches[self.patch_of[atom as usize] as usize].cost;
+        cost > raggedness
+    }
+
     pub fn is_in_small_patch(&self, atom: u32) -> bool {
         self.objective.is_small(self.patch_size(atom))
     }
@@ -174,6 +180,13 @@ impl<'a> State<'a> {
         }
         self.change = if contacts > 1 { change } else { unsplit };
         Some(self.change)
+    }
+
+    /// Gives an atom another class, whatever that costs.
+    pub fn force(&mut self, atom: u32, to: Class) -> Change {
+        let change = self.judge_atom(atom, to, usize::MAX, |_| true).expect("there is no budget to pass");
+        self.commit();
+        change
     }
 
     /// Lists the atoms of a patch in `group`, and gives them the id `to`. False if `budget` links do not do.

@@ -64,12 +64,13 @@ impl Fusion {
 
 /// The share of its difference that an estimate gives up, if it is so many deviations from the surer one.
 ///
-/// The output set "small shift" is a triangle from -0.75 to 0.75. "Positive shift" rises from 0.5 to 0.75
+/// The output set "small shift" is a triangle from -0.02 to 0.02. "Positive shift" rises from 0.9 to 0.95
 /// and stays full up to 1, and "negative shift" is its mirror image. Each is cut off at its membership.
+/// Wider sets let the latest survey count for nearly half, however poor it is.
 fn shift(deviations: f64) -> f64 {
     let t = (0.5 * deviations).min(1.0);
     let high = if t <= 0.5 { 2.0 * t * t } else { 1.0 - 2.0 * (1.0 - t) * (1.0 - t) };
-    let (small, full_from) = (0.75 * (1.0 - high * high), 0.5 + 0.25 * high);
-    let (ramp, top) = (0.125 * high * high, (1.0 - full_from) * high);
-    (ramp * (0.5 + high / 6.0) + top * 0.5 * (full_from + 1.0)) / (small + ramp + top)
+    let (small, rise) = (0.02 * (1.0 - high * high), 0.05 * high);
+    let (ramp, top) = (0.5 * rise * high, (0.1 - rise) * high);
+    (ramp * (0.9 + rise / 1.5) + top * (0.95 + 0.5 * rise)) / (small + ramp + top)
 }

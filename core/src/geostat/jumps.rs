@@ -72,13 +72,17 @@ pub fn find_bad_points(points: &[Vec3], work: &Work) -> Result<Vec<bool>> {
         let (from, to) = (points[span.start], points[span.end]);
         let off_line =
             |i: usize| points[i] - from - (to - from) * ((i - span.start) as f64 / span.len() as f64);
-        // A short bank is steep, but no detour.
-        if span.clone().map(off_line).any(|off| off.z.abs() > limit || flat(off) > far) {
+        // A short bank is steep, but no detour. Nor are a few points between two gaps, unless they are very few.
+        let is_detour =
+            |off: Vec3| off.z.abs() > limit + steep * flat(off) || (flat(off) > far && span.len() <= 3);
+        if span.clone().map(off_line).any(is_detour) {
             bad[span.start + 1..span.end].fill(true);
         }
-        bursts.push(Burst { rise: to.z - from.z - ground, steps: span });
+        let (rise, gap) = (to.z - from.z - ground, flat(to - from - usual[span.start] * span.len() as f64));
+        if rise.abs() > limit + steep * gap {
+            bursts.push(Burst { rise, steps: span });
+        }
     }
-    bursts.retain(|burst| burst.rise.abs() > limit);
     mark_excursions(&bursts, &mut bad);
     // A track that is rough throughout has no good part to judge by.
     if 2 * bad.iter().filter(|&&bad| bad).count() > bad.len() {

@@ -69,7 +69,7 @@ impl<'a> Trial<'a> {
             // Mostly the pass goes, at times only the way to a cell, and at times the passes beside it too.
             let (along, stretch) =
                 pass.filter(|_| k % 4 > 0).map_or((Vec3::default(), 1.0), |pass| (pass.0, 8.0));
-            let width = [1e-6, gap, gap, 3.0 * gap, gap, gap, gap, 3.0 * gap][k % 8];
+            let width = if k % 4 == 3 { 3.0 * gap } else { gap };
             let is_apart = |other: u32| {
                 let step = points[other as usize] - p;
                 (step - along * (step.dot(along) * (1.0 - 1.0 / stretch))).norm() > width
@@ -81,7 +81,7 @@ impl<'a> Trial<'a> {
             }
             probes.close(p);
         }
-        let across = lags.iter().find(|lag| lag.distance > 4.0 * gap).or(lags.last()).filter(|_| is_log);
+        let across = lags.iter().find(|lag| lag.distance > 5.0 * gap).or(lags.last()).filter(|_| is_log);
         Ok(Self {
             samples,
             data: Data { values, mean: None, min_max: stats::min_max(values.iter().copied()) },
@@ -102,16 +102,17 @@ impl<'a> Trial<'a> {
     }
 
     /// The variogram scaled so that its variances match its errors, and its loss: twice the mean negative
-    /// log-likelihood of the errors, less a constant.
+    /// log-likelihood of the errors, less a constant. Logs have outliers, so it is midway between the
+    /// losses for Gaussian errors and for Laplace's.
     fn judge(&self, variogram: Variogram) -> (Variogram, f64) {
-        let (mut ratio, mut logs, count) = (0.0, 0.0, self.observed.len() as f64);
+        let (mut misses, mut logs) = (Vec::new(), Vec::new());
         for (estimate, observed) in self.estimates(&variogram) {
             let variance = estimate.variance.max(1e-12 * variogram.sill());
-            ratio += (estimate.value - observed).powi(2) / variance / count;
-            logs += variance.ln() / count;
+            misses.push((estimate.value - observed).abs() / variance.sqrt());
+            logs.push(variance.ln());
         }
-        let scale = ratio.clamp(1e-6, 1e6);
-        (variogram.scaled(scale), scale.ln() + logs)
+        let scale = (stats::variance(&misses) + stats::mean(&misses).powi(2)).clamp(1e-6, 1e6);
+        (variogram.scaled(scale), stats::mean(&misses).max(1e-3).ln() + 0.5 * scale.ln() + stats::mean(&logs))
     }
 
     /// Raises a judged variogram to the floor, and its loss with it.

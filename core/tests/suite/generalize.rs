@@ -64,7 +64,7 @@ fn small_maps_reach_the_optimum_of_all_maps() {
                 .total
         };
         let optimum = (0..present.len().pow(layer.len() as u32)).map(total).fold(f64::MAX, f64::min);
-        let found = generalize(&map, &options, &work).unwrap().1.pop().unwrap().energy;
+        let found = generalize(&map, &options, &work).unwrap().energy();
         assert!((found - optimum).abs() < 1e-9, "seed {seed}: {found} {optimum}");
     }
 }

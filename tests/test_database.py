@@ -1,0 +1,165 @@
+"""Life in a real database: schemas, rights, parallel plans, dumps, upgrades and packages."""
+
+import io
+import os
+import shutil
+import subprocess
+
+import psycopg2
+import pytest
+from support import PARALLEL, peak_megabytes, plan
+
+from harness import ROOT, cluster, data
+
+OWN_SCHEMAS = """CREATE SCHEMA "G I S"; CREATE SCHEMA grid;
+    CREATE EXTENSION postgis SCHEMA "G I S"; CREATE EXTENSION postgis_raster SCHEMA "G I S"; CREATE EXTENSION dggs SCHEMA grid"""
+STORED = """
+SET search_path = public, grid, "G I S";
+CREATE TABLE cells (cell dggs_cell PRIMARY KEY, value float8) PARTITION BY RANGE (cell);
+CREATE TABLE early PARTITION OF cells FOR VALUES FROM (MINVALUE) TO ('isea3h:A4-0-A');
+CREATE TABLE late PARTITION OF cells DEFAULT;
+INSERT INTO cells SELECT c, sin(c::bigint % 999) FROM unnest('{disdyakis, isea3h, isea3h_dggrid, isea3h_canada, h3}'::text[]) AS g, dggs_cells(2, g) AS c;
+CREATE INDEX ON cells USING brin (cell); CREATE INDEX ON cells USING hash (cell); CREATE INDEX ON cells (dggs_parent(cell));
+CREATE TABLE layers AS SELECT dggs_layer_agg(cell, round(value * k)) AS a, dggs_layer_agg(cell, value) AS b FROM cells, unnest('{0, 1e3, 1e9}'::float8[]) AS k GROUP BY dggs_grid(cell), k;
+CREATE TABLE points AS SELECT ST_Point(n, n, 4326) AS geom FROM generate_series(1, 50) AS n;
+CREATE INDEX ON points (dggs_cell(geom, 9, 'h3'));
+CREATE MATERIALIZED VIEW slopes AS SELECT dggs_slope(b), dggs_generalize(a * 0, 1) FROM layers;
+SELECT dggs_publish('map', 'SELECT * FROM cells WHERE dggs_grid(cell) = ''isea3h''', true, 'elevation');
+"""
+TABLES = ["cells", "early", "layers", "points", "slopes", "map", "layer_styles"]
+
+
+def contents(db):
+    db.rows("SET search_path = ''")
+    rows = {name: db.column(f"SELECT t::text FROM public.{name} AS t ORDER BY 1") for name in TABLES}
+    return rows, db.column("SELECT indexdef FROM pg_indexes WHERE schemaname = 'public' ORDER BY 1")
+
+
+@pytest.fixture(scope="module")
+def farm(server):
+    db = server.create("own_schemas", OWN_SCHEMAS)
+    db.rows(STORED)
+    return db
+
+
+@pytest.mark.parametrize("kind", ["plain", "custom"])
+def test_a_dump_comes_back_bit_for_bit(server, farm, tmp_path, kind):
+    server.client("pg_dump", "-F", kind, "-f", tmp_path / "dump", farm.name)
+    restored = server.create(f"restored_{kind}", "SELECT")
+    if kind == "plain":
+        server.psql(restored.name, "-f", tmp_path / "dump")
+    else:
+        server.client("pg_restore", "--exit-on-error", "-d", restored.name, tmp_path / "dump")
+    assert contents(restored) == contents(farm)
+
+
+@pytest.mark.parametrize("kind", ["text", "binary"])
+@pytest.mark.parametrize("name", ["early", "late", "layers"])
+def test_copy_comes_back_bit_for_bit(farm, kind, name):
+    farm.rows(f"BEGIN; CREATE TEMP TABLE copied (LIKE public.{name})")
+    stream = io.BytesIO()
+    farm.connection.cursor().copy_expert(f"COPY public.{name} TO STDOUT (FORMAT {kind})", stream)
+    stream.seek(0)
+    farm.connection.cursor().copy_expert(f"COPY copied FROM STDIN (FORMAT {kind})", stream)
+    copied, original = (farm.rows(f"SELECT md5(record_send(t)) FROM {table} AS t") for table in ("copied", f"public.{name}"))
+    farm.rows("ROLLBACK")
+    assert copied == original != []
+
+
+def test_a_layer_of_fifty_million_cells_survives_dumps_and_copy(server, tmp_path):
+    db = server.create("large")
+    db.rows(
+        """CREATE TABLE t AS WITH part AS (
+               SELECT (SELECT dggs_layer_agg(c, c::bigint % 1009 / 7.0::float8) FROM dggs_children(root, 11) AS c) AS layer
+               FROM dggs_cells(1) AS root LIMIT 48) SELECT dggs_mosaic(layer) AS layer FROM part"""
+    )
+    fingerprint = "SELECT DISTINCT dggs_count(layer), md5(_dggs_layer_send(layer)) FROM t"
+    before = db.rows(fingerprint)
+    assert before[0][0] > 50e6
+    server.client("pg_dump", "-Fc", "-Z0", "-a", "-t", "t", "-f", tmp_path / "dump", "large")
+    db.rows(f"COPY t TO '{server.home}/layer' (FORMAT binary); TRUNCATE t; COPY t FROM '{server.home}/layer' (FORMAT binary)")
+    server.client("pg_restore", "--exit-on-error", "-d", "large", tmp_path / "dump")
+    assert db.rows(fingerprint) == before and db.value("SELECT count(*) FROM t") == 2
+    db.rows("DROP TABLE t")
+    (tmp_path / "dump").unlink()
+
+
+def test_everything_works_for_a_plain_role_with_an_empty_search_path(server, farm):
+    farm.rows('CREATE ROLE agronomist LOGIN; GRANT USAGE ON SCHEMA grid, "G I S" TO agronomist; CREATE SCHEMA mine AUTHORIZATION agronomist')
+    farm.rows('CREATE TABLE public.secret (rast "G I S".raster)')
+    db = server.connect(farm.name, "agronomist")
+    db.rows("""SET search_path = '';
+        CREATE TABLE mine.dem AS SELECT "G I S".ST_AddBand("G I S".ST_MakeEmptyRaster(30, 30, 5e5, 5e6, 10, -10, 0, 0, 32632), '8BUI'::text, 7) AS rast;
+        CREATE TABLE mine.l AS SELECT grid.dggs_layer_agg(cell, value) AS l, grid.dggs_union(cell) AS g FROM grid.dggs_quantize('mine.dem', 'rast')""")
+    for call in ["select_sites(g, l, l)", "metadata(l)", "as_raster(l)", "soil_loss(l, 1, l, 1)", "generalize(rast, 500)", "distance_transform(g, 1, 18)",
+                 "survey_dem(ARRAY[\"G I S\".ST_Force3D(g)], 18)", "publish('mine.v', 'SELECT cell, value FROM mine.l, grid.dggs_unnest(l)', true, 'zones')"]:
+        assert db.rows(f"SELECT grid.dggs_{call} FROM mine.l, mine.dem")[0] != (None,), call
+    for denied in ["SELECT grid.dggs_quantize('public.secret', 'rast')", "SET dggs.max_memory = '9GB'", "SET dggs.max_cells = 1e12",
+                   "SELECT grid.dggs_publish('mine.w', 'SELECT cell FROM public.cells', true)"]:
+        with pytest.raises(psycopg2.errors.InsufficientPrivilege):
+            db.rows(denied)
+    farm.rows("DROP TABLE public.secret; DROP OWNED BY agronomist CASCADE")
+
+
+@pytest.mark.parametrize("rows", [0, 1, 7680])
+def test_parallel_aggregates_equal_serial_ones(db, rows):
+    db.rows("CREATE TABLE t AS SELECT c, sin(c::bigint % 999) AS v, row_number() OVER () AS n FROM dggs_cells(4) AS c")
+    db.rows("CREATE TABLE l AS SELECT n, (SELECT dggs_layer_agg(c, 2 + v) FROM t WHERE t.n % 9 = p.n) AS layer FROM generate_series(1, 8) AS p (n)")
+    calls = ["dggs_layer_agg(c, v) FROM t", "dggs_union(c) FROM t", "dggs_fuse_priority(v, -n::int) FROM t", "dggs_best_site(c, ARRAY[v], '{1}', '{t}') FROM t"]
+    calls += ["dggs_mosaic(layer) FROM l", "dggs_fertility_index(layer) FROM l", "dggs_ensemble(layer) FROM l"]
+    queries = [f"SELECT {call} WHERE n <= {rows}" for call in calls]
+    serial = [db.rows(query) for query in queries]
+    db.rows(PARALLEL + "; SET parallel_leader_participation = off")
+    assert all("Partial Aggregate" in plan(db, query) for query in queries)
+    assert [db.rows(query) for query in queries] == serial
+
+
+def test_ten_thousand_calls_keep_memory_flat(db):
+    loop = """DO $$ DECLARE g geometry; l dggs_layer; BEGIN FOR n IN 1..%s LOOP
+                  g = ST_MakeEnvelope(5e5 + n, 5e6, 500060 + n, 5000060, 32632);
+                  l = (SELECT dggs_layer_agg(cell, value) FROM dggs_quantize(ST_AsRaster(g, 10.0, 10.0)));
+                  PERFORM dggs_distance_transform(g, 1, 19); PERFORM dggs_select_sites(g, l, l, headland => 5);
+              END LOOP; END $$"""
+    db.rows(loop, 500)
+    before = peak_megabytes(db)
+    db.rows(loop, 10_000)
+    assert peak_megabytes(db) < before + 5
+
+
+CATALOG = """
+SELECT pg_describe_object(classid, objid, 0), obj_description(objid, classid::regclass::name), CASE classid::regclass::text
+    WHEN 'pg_proc' THEN (SELECT CASE prokind WHEN 'a' THEN (SELECT a::text FROM pg_aggregate AS a WHERE aggfnoid = p.oid) || proparallel::text
+                                             ELSE pg_get_functiondef(oid) END FROM pg_proc AS p WHERE oid = objid)
+    WHEN 'pg_operator' THEN (SELECT (oprcode, oprcom::regoperator, oprnegate::regoperator, oprrest, oprjoin, oprcanhash, oprcanmerge)::text FROM pg_operator WHERE oid = objid)
+    WHEN 'pg_type' THEN (SELECT (typlen, typstorage, typinput, typsend, ARRAY(SELECT (attname, atttypid::regtype) FROM pg_attribute WHERE attrelid = typrelid ORDER BY attnum))::text FROM pg_type WHERE oid = objid)
+    END
+FROM pg_depend JOIN pg_extension AS e ON e.oid = refobjid WHERE extname = 'dggs' AND deptype = 'e' ORDER BY 1"""
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "sql/released").glob("dggs--*.sql")), ids=lambda path: path.stem)
+def test_an_upgraded_database_equals_a_fresh_install(server, db, script):
+    # The released script is installed under a name of its own, one empty step before its version.
+    folder, version = next((server.home / "stage").rglob("dggs.control")).parent, script.stem.removeprefix("dggs--")
+    shutil.copy(script, folder / f"dggs--was{version}.sql")
+    (folder / f"dggs--was{version}--{version}.sql").touch()
+    old = server.create(f"was{version}", f"CREATE EXTENSION dggs VERSION 'was{version}' CASCADE")
+    old.rows("ALTER EXTENSION dggs UPDATE")
+    assert old.rows(CATALOG) == db.rows(CATALOG)
+
+
+def test_every_object_has_a_comment(db):
+    assert [name for name, comment, _ in db.rows(CATALOG) if not comment and not name.startswith("operator family") and not name.endswith("[]")] == []
+
+
+@pytest.mark.parametrize("pattern", ["*.deb", "*.tar.gz"])
+def test_a_package_runs_the_main_job_outside_the_checkout(tmp_path, monkeypatch, pattern):
+    env = {key: value for key, value in os.environ.items() if not key.startswith("MAKE")}
+    subprocess.run(["make", "-o", "stage", "package", f"OUT={tmp_path}"], cwd=ROOT, env=env, check=True, capture_output=True)
+    (package,), unpacked = tmp_path.glob(pattern), tmp_path / "root"
+    unpacked.mkdir()
+    subprocess.run(["dpkg-deb", "-x", package, unpacked] if pattern == "*.deb" else ["tar", "-xf", package, "-C", unpacked], check=True)
+    monkeypatch.setenv("DGGS_STAGE", str(unpacked))
+    with cluster.throwaway() as server:
+        db = server.create("farm")
+        assert db.value("SELECT count(cell) >= 5 FROM dggs_select_sites(%s, %s, %s)", *data.field(db, "cook-farm"))
+        assert "/stage/" in open(f"/proc/{db.connection.get_backend_pid()}/maps").read()

@@ -1,0 +1,47 @@
+"""The manual's SQL runs, its links lead somewhere, and its reference is current."""
+
+import re
+
+import pytest
+import reference
+
+from harness import ROOT, files, synthetic
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SQL = re.compile(r"^```sql\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+def test_the_reference_is_current(db):
+    assert (ROOT / "docs/reference.md").read_text() == reference.reference(db), "run make docs"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^):#]+)[)#]", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.fixture(scope="module")
+def farm(server, tmp_path_factory):
+    """The tables that the tutorial loads, owned by a role without superuser rights, and a synthetic log."""
+    db = server.create("farm")
+    field, seasons, dem = synthetic.farm(tmp_path_factory.mktemp("farm"), 0.5)
+    db.rows("CREATE ROLE farmer LOGIN; GRANT CREATE ON SCHEMA public TO farmer; SET ROLE farmer")
+    db.rows("CREATE TABLE field AS SELECT %s::geometry AS geom", files.geometry(db, field))
+    db.rows("CREATE TABLE seasons AS SELECT unnest(%s::raster[]) AS rast", [files.raster(db, season) for season in seasons])
+    db.rows("CREATE TABLE dem AS SELECT %s::raster AS rast", files.raster(db, dem))
+    db.rows(
+        """CREATE TABLE logs AS SELECT survey, pass, row_number() OVER () AS seq, ST_Force3D(p, ST_Value(rast, p, resample => 'bilinear') + survey) AS geom
+           FROM dem, generate_series(1, 2) AS survey, generate_series(0, 19) AS pass, generate_series(0, 100) AS step,
+                ST_Point(%s + 25 * pass + 9 * survey, %s + 3 * abs(step - pass %% 2 * 100), %s) AS p""",
+        *(synthetic.WEST, synthetic.SOUTH, synthetic.SRID),
+    )
+    db.connection.close()
+    return "farm"
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if SQL.search(page.read_text())], ids=lambda page: page.name)
+def test_the_sql_runs_without_superuser_rights(server, farm, page):
+    script = "\n".join(SQL.findall(page.read_text()))
+    printed = server.psql(farm, "-U", "farmer", stdin=f"\\cd {ROOT}\nBEGIN;\n{script}\nROLLBACK;")
+    assert "(0 rows)" not in printed and re.search(r"\(\d+ rows?\)", printed)

@@ -1,0 +1,204 @@
+"""Cancels, crashes, limits, load and hostile arguments."""
+
+import os
+import random
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor, wait
+
+import psycopg2
+import pytest
+from support import peak_megabytes, refused
+
+from harness import cluster
+
+BOX = "ST_MakeEnvelope(0, 0, 9, 9, 4326)"
+POINTS = "(SELECT ST_Collect(ST_PointZ(9 * sin(n) ^ 2, 9 * cos(n * n) ^ 2, n % 17, 4326)) FROM generate_series(1, 2000) AS n)"
+PIXELS = "ST_AddBand(ST_MakeEmptyRaster(900, 900, 0, 9, 0.01, -0.01, 0, 0, 4326), '8BUI'::text, 7)"
+LARGE = "(SELECT layer FROM public.large)"
+# Each runs for seconds or for hours. The first are repeated to make them long.
+LONG = [f"count(dggs_{call}) FROM (SELECT layer AS l FROM public.large, generate_series(1, 99)) AS t" for call in (
+    "slope(l)", "fill_sinks(l)", "flow_accumulation(l)", "ls_factor(l)", "zones(l, 9, 'kmeans')", "merge(ARRAY[dggs_tile(l, 'disdyakis:2-0'), l], 1e5)", "as_raster(l)",
+)] + [f"count(*) FROM dggs_{call}" for call in (
+    f"cover({BOX}, 16)", f"distance_transform({BOX}, 1, 16)", f"distance_transform_stats({BOX}, 1, 16, step => 0)", f"quantize({PIXELS}, 16)",
+    f"quantize({PIXELS}, 16, method => 'mean')", "children('disdyakis:1-0', 15)", "disk('h3:8928308280fffff', 3000)", f"focal({LARGE}, 30, 'median')",
+    f"polygons({LARGE})", f"zone_distance({LARGE})", f"krige({POINTS}, 15)", f"krige({POINTS}, 15, neighbors => 500)", f"simulate({POINTS}, 12, realizations => 500)",
+    f"simulate_dem({LARGE}, rmse => 1)", f"survey_dem(ARRAY[{POINTS}], 15)", f"generalize({LARGE}, 1e9)", f"generalize_levels({LARGE}, '{{1e9}}')",
+    f"select_sites(dggs_boundary('disdyakis:1-0'), {LARGE}, {LARGE})",
+)]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def large(server):
+    db = server.connect("tests")
+    db.rows("CREATE TABLE large AS SELECT dggs_layer_agg(c, abs(hashint8(c::bigint)) % 9) AS layer FROM dggs_children('disdyakis:1-0', 12) AS c")
+    yield
+    db.rows("DROP TABLE large")
+
+
+def busy_threads(db):
+    folder = f"/proc/{db.connection.get_backend_pid()}/task"
+    return [task for task in os.listdir(folder) if open(f"{folder}/{task}/stat").read().rsplit(") ")[1][0] == "R"]
+
+
+@pytest.mark.parametrize("query", LONG, ids=lambda query: query.split("dggs_")[1][:30])
+def test_long_work_stops_within_a_second_of_a_timeout(db, query):
+    db.rows("SET statement_timeout = 600")
+    before, start = peak_megabytes(db, "RssAnon"), time.monotonic()
+    with pytest.raises(psycopg2.errors.QueryCanceled, match="statement timeout"):
+        db.rows(f"SELECT {query}")
+    assert time.monotonic() - start < 1.6
+    assert db.value("SELECT 1 FROM pg_sleep(0.1)") == 1
+    assert len(busy_threads(db)) <= 1 and peak_megabytes(db, "RssAnon") < before + 100
+
+
+def test_a_timeout_in_the_middle_of_an_allocation_does_not_hang(server):
+    # Only a backend's first cancel is at risk, and this query spends much of its time in malloc.
+    query = "SELECT count(*) FROM dggs_polygons((SELECT dggs_tile(layer, 'disdyakis:3-0') FROM large))"
+    for delay in range(60, 160, 4):
+        db = server.connect("tests")
+        pool = ThreadPoolExecutor()
+        running = pool.submit(db.rows, f"SELECT PostGIS_Version(); SET statement_timeout = {delay}; {query}")
+        if not wait([running], 5).done:
+            os.kill(db.connection.get_backend_pid(), signal.SIGKILL)
+        assert isinstance(running.exception(), psycopg2.errors.QueryCanceled)
+
+
+@pytest.mark.parametrize("how", ["cancel", "terminate"])
+def test_another_session_stops_the_work(server, db, how):
+    pid, other = db.connection.get_backend_pid(), server.connect("tests")
+    with ThreadPoolExecutor() as pool:
+        running = pool.submit(db.rows, f"SELECT count(*) FROM dggs_krige({POINTS}, 15)")
+        time.sleep(0.5)
+        other.rows(f"SELECT pg_{how}_backend(%s)", pid)
+        assert isinstance(running.exception(timeout=1), psycopg2.OperationalError)
+    time.sleep(0.2)
+    assert os.path.exists(f"/proc/{pid}") == (how == "cancel") and other.value("SELECT 1") == 1
+
+
+def test_limit_and_errors_in_the_middle_of_rows(db):
+    assert len(db.rows(f"SELECT dggs_distance_transform({BOX}, 1, 10) LIMIT 3")) == 3
+    with pytest.raises(psycopg2.errors.DivisionByZero):
+        db.rows(f"SELECT 1 / (distance < 1e5)::int FROM dggs_distance_transform({BOX}, 1, 10)")
+    assert db.value("SELECT count(*) FROM pg_ls_tmpdir()") == 0
+
+
+def test_long_work_reports_its_progress(db):
+    db.rows("SET statement_timeout = 6000")
+    with pytest.raises(psycopg2.errors.QueryCanceled):
+        db.rows(f"SELECT count(*) FROM dggs_krige({POINTS}, 15)")
+    assert "% done" in db.notices()
+
+
+def test_committed_rows_survive_kill_9():
+    with cluster.throwaway(["fsync = on"]) as server:
+        db = server.create("farm")
+        db.rows("CREATE TABLE t AS SELECT c, dggs_layer_agg(d, 1) FROM dggs_cells(2) AS c, dggs_children(c, 4) AS d GROUP BY c; CREATE INDEX ON t (c)")
+        before, pid = db.rows("SELECT * FROM t ORDER BY c"), db.connection.get_backend_pid()
+        with ThreadPoolExecutor() as pool:
+            running = pool.submit(db.rows, f"INSERT INTO t SELECT cell FROM dggs_krige({POINTS}, 15)")
+            time.sleep(0.5)
+            os.kill(pid, signal.SIGKILL)
+            assert running.exception(timeout=5)
+        deadline = time.monotonic() + 60
+        while server.log().count("ready to accept connections") < 2 and time.monotonic() < deadline:
+            time.sleep(0.1)
+        assert server.connect("farm").rows("SELECT * FROM t ORDER BY c") == before
+
+
+def test_sixteen_clients_for_a_minute(server):
+    layer = f"(SELECT dggs_layer_agg(cell, value) FROM dggs_krige({POINTS}, 7))"
+    calls = [f"distance_transform({BOX}, 1, 9)", f"quantize({PIXELS}, 8, method => 'mean')", f"select_sites({BOX}, {layer})", f"simulate({POINTS}, 7, realizations => 5)",
+             f"generalize(dggs_zones({layer}), 1e10, iterations => 20000)", f"soil_loss({layer}, 1, 1, 1)"]
+    queries = [f"SELECT md5(string_agg(t::text, '')) FROM dggs_{call} AS t" for call in calls]
+    expected, start = [server.connect("tests").value(query) for query in queries], time.monotonic()
+
+    def client(number):
+        db, peaks = server.connect("tests"), []
+        while time.monotonic() < start + 60 or len(peaks) < 4:
+            order = random.Random(number).sample(range(len(queries)), len(queries))
+            assert [db.value(queries[k]) for k in order] == [expected[k] for k in order]
+            peaks.append(peak_megabytes(db, "RssAnon"))
+        return peaks[-1] - peaks[1]
+
+    with ThreadPoolExecutor(16) as pool:
+        assert max(pool.map(client, range(16))) < 10
+
+
+DEEP = "(repeat('[', 5000) || repeat(']', 5000))::jsonb"
+TOO_MUCH = [f"dggs_{call}" for call in (
+    f"cover({BOX}, 26)", f"distance_transform({BOX}, 1, 26)", f"distance_transform({BOX}, 1, 20, max_distance => 1e7)", f"quantize({PIXELS}, 26)", "cells(26)",
+    "children('disdyakis:1-0', 26)", "disk('h3:8928308280fffff', 2000000000)", f"krige({POINTS}, 26)", f"simulate({POINTS}, 15, realizations => 1)",
+    f"simulate({POINTS}, 12, realizations => 1000000)", f"as_raster({LARGE}, 0.01)", f"generalize({LARGE}, 1e9)", "union(c) FROM unnest('{disdyakis:1-0, disdyakis:26-0}'::dggs_cell[]) AS c",
+)]
+
+
+@pytest.mark.parametrize("call", TOO_MUCH, ids=lambda call: call[5:30])
+def test_work_past_a_limit_is_refused_at_once(db, call):
+    db.rows("SET dggs.max_memory = '500MB'; SET statement_timeout = '1s'")
+    db.rows(f"SELECT dggs_count({LARGE})")
+    cap = f"--pid={db.connection.get_backend_pid()}", f"--data={1 << 30}"
+    db.rows("COPY (SELECT) TO PROGRAM %s", " ".join(["prlimit", *cap]))
+    with refused("dggs.max_|too many|larger than|more than"):
+        db.rows(f"SELECT {call}")
+
+
+def test_deep_nesting_is_survived(db):
+    db.rows("SET statement_timeout = '1s'")
+    with refused("invalid distances"):
+        db.rows(f"SELECT dggs_generalize(dggs_tile({LARGE}, 'disdyakis:9-0'), 1, {DEEP})")
+    with refused("invalid variogram"):
+        db.rows(f"SELECT dggs_krige({POINTS}, 5, variogram => jsonb_build_object('model', {DEEP}))")
+    nested = "ST_SetSRID((repeat('GEOMETRYCOLLECTION(', 150) || 'POINT(1 1)' || repeat(')', 150))::geometry, 4326)"
+    assert db.value(f"SELECT dggs_cell({nested}, 9) = dggs_cell(ST_Point(1, 1, 4326), 9)")
+
+
+SMALL = "(SELECT dggs_layer_agg(c, {}) FROM dggs_disk(dggs_cell(ST_Point(1, 1, 4326), {}, '{}'), {}) AS c)"
+ARGUMENTS = {
+    "double precision": ["1", "0.5", "0", "-1", "'NaN'", "'Infinity'", "'-Infinity'", "1e308", "-1e308", "1e-320", "5e4"],
+    "integer": ["6", "1", "0", "-1", "3", "31", "2147483647", "-2147483648"],
+    "bigint": ["100", "0", "-1", "-9223372036854775808"],
+    "boolean": ["false", "true"],
+    "text": ["'h3'", "''", "'isea3h'", "'mean'", "'; DROP --'", "repeat('é', 9999)", "'fuzzy'", "'overlap'", "'matern'"],
+    "name": ["'rast'", "''", "'\"'"],
+    "regclass": ["'tiles'", "'pg_class'", "0"],
+    "jsonb": ["""'{"model": "gaussian", "psill": 1e100, "range": 1e12}'""", "'[[1, 2, 1e12]]'", "'{}'", "'[]'", "'null'", "'1e999'", """'{"model": "linear", "psill": 0, "range": 0.001}'"""],
+    "dggs_cell": ["'disdyakis:3-5'", "'isea3h:A4-0-A'", "'h3:8f28308280f18f2'", "'disdyakis:26-0'"],
+    "dggs_layer": [SMALL.format(*a) for a in [("c::bigint % 5", 6, "disdyakis", 6), ("1e308 * sign(c::bigint % 7 - 3)", 6, "disdyakis", 3), ("0", 6, "disdyakis", 0), ("-1", 0, "isea3h", 9), ("1e-320", 15, "h3", 2)]],
+    "geometry": [f"'SRID=4326;{text}'" for text in (
+        "POLYGON Z((0 0 1, 4 0 2, 4 4 3, 0 4 5, 0 0 1))", "MULTIPOINT Z(0 0 1, 1 1 2, 1 0 7, 0 1 3)", "LINESTRING Z(1 1 1, 1.001 1 1e30)", "POINT Z(0 90 0)", "POINT EMPTY", "POLYGON EMPTY", "GEOMETRYCOLLECTION EMPTY",
+        "POINT Z(1 1 NaN)", "POLYGON((1 1, 1 1, 1 1, 1 1))", "MULTIPOINT Z(0 0 0, 180 0 1)", "POLYGON((-180 -90, 180 -90, 180 90, -180 90, -180 -90))", "POINT(1e308 0)",
+    )],
+    "raster": ["(SELECT rast FROM tiles)", "ST_MakeEmptyRaster(0, 0, 0, 0, 1)", "ST_MakeEmptyRaster(5, 5, 0, 0, 1)", "(SELECT ST_SetScale(rast, 0) FROM tiles)",
+               "(SELECT ST_SetScale(rast, 1e300) FROM tiles)", "(SELECT ST_SetScale(rast, 1e-300) FROM tiles)", "(SELECT ST_SetUpperLeft(rast, 'NaN', 1e9) FROM tiles)", "(SELECT ST_SetSRID(rast, 0) FROM tiles)"],
+}
+FUNCTIONS = """SELECT proname, proargtypes::regtype[]::text[], pronargdefaults, coalesce(proargnames, '{}') FROM pg_proc
+               WHERE starts_with(proname, 'dggs_') ORDER BY oid::regprocedure::text"""
+
+
+def argument(rng, kind, is_tame):
+    if kind.endswith("[]"):
+        elements = [argument(rng, kind[:-2], is_tame or rng.random() < 0.5) for _ in range(4 if is_tame else rng.choice([0, 1, 4]))]
+        return f"ARRAY[{', '.join(elements)}]::{kind}"
+    choices = ARGUMENTS[kind][: 2 if kind == "geometry" else 1] if is_tame else ["NULL", *ARGUMENTS[kind]]
+    return f"CAST({rng.choice(choices)} AS {kind})"
+
+
+def test_no_argument_crashes_hangs_or_is_an_internal_error(db):
+    db.rows("CREATE TABLE tiles AS SELECT ST_AddBand(ST_MakeEmptyRaster(5, 5, 0, 5, 1, -1, 0, 0, 4326), '8BUI'::text, 7) AS rast")
+    db.rows("SET statement_timeout = '10s'; SET dggs.max_cells = 2e5; SET dggs.max_memory = '20MB'")
+    rng, faults, succeeded = random.Random(int(os.environ.get("SEED", 0))), [], set()
+    for name, kinds, optional, names in db.rows(FUNCTIONS):
+        for _ in range(25 * len(kinds) if name != "dggs_soil_loss" else 10):
+            wild = rng.sample(range(len(kinds)), rng.randint(1, min(2, len(kinds))))
+            given = [k for k in range(len(kinds)) if k in wild or k < len(kinds) - optional]
+            named = (("" if k == given.index(k) else f"{names[k]} => ") + argument(rng, kinds[k], k not in wild) for k in given)
+            query = f"SELECT {name}({', '.join(named)})"
+            try:
+                db.rows(f"SELECT count(t) FROM ({query}) AS t")
+                succeeded.add(name)
+            except psycopg2.Error as error:
+                if (error.pgcode or "XX")[:2] in ("XX", "57", "53") or error.pgcode in ("42883", "42725"):
+                    faults.append(f"{query}: {error}")
+    assert not faults, "\n".join(faults)
+    assert len(succeeded) > 70
