@@ -51,7 +51,7 @@ fuzz:
 
 docs: stage
 	@scripts/setup.sh server
-	@$(PYTHON) scripts/reference.py
+	@$(PYTHON) scripts/reference.py $(if $(FREEZE),--freeze)
 
 figures: stage
 	@scripts/setup.sh server peers

@@ -115,6 +115,9 @@ BEGIN
         'INSERT INTO %s (f_table_catalog, f_table_schema, f_table_name, f_geometry_column, stylename, styleqml, '
         'useasdefault) VALUES (current_database(), $1[1], $1[2], ''geom'', $2, $3::xml, true)', styles)
     USING place, 'dggs ' || lower(style), qml;
+EXCEPTION WHEN insufficient_privilege THEN
+    RAISE insufficient_privilege USING MESSAGE = SQLERRM,
+        HINT = 'Have the owner of layer_styles grant you ALL on it and on its sequence, or publish without a style.';
 END
 $$;
 COMMENT ON FUNCTION dggs_set_style(regclass, text) IS

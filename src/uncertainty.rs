@@ -79,7 +79,7 @@ fn resample_passes(mut rows: Rows, regions: Shape, passes: Shape, speed: f64, tu
     for (number, pass) in
         (1_i32..).zip(geostat::resample_passes(&regions, &passes, speed, turn_speed, &work())?)
     {
-        rows.push([&number, &wkb::line(&pass.path), &pass.length, &pass.minutes])?;
+        rows.push([&number, &wkb::line(&pass.path), &pass.length, &pass.minutes, &pass.transfer])?;
     }
     Ok(())
 }

@@ -86,10 +86,12 @@ def test_a_layer_of_fifty_million_cells_survives_dumps_and_copy(server, tmp_path
 
 def test_everything_works_for_a_plain_role_with_an_empty_search_path(server, farm):
     farm.rows('CREATE ROLE agronomist LOGIN; GRANT USAGE ON SCHEMA grid, "G I S" TO agronomist; CREATE SCHEMA mine AUTHORIZATION agronomist')
+    farm.rows("GRANT ALL ON public.layer_styles, public.layer_styles_id_seq TO agronomist")
     farm.rows('CREATE TABLE public.secret (rast "G I S".raster)')
     db = server.connect(farm.name, "agronomist")
-    db.rows("""SET search_path = '';
-        CREATE TABLE mine.dem AS SELECT "G I S".ST_AddBand("G I S".ST_MakeEmptyRaster(30, 30, 5e5, 5e6, 10, -10, 0, 0, 32632), '8BUI'::text, 7) AS rast;
+    db.rows("""SET search_path = "G I S";
+        CREATE TABLE mine.dem AS SELECT ST_AddBand(ST_MakeEmptyRaster(30, 30, 5e5, 5e6, 10, -10, 0, 0, 32632), '8BUI'::text, 7) AS rast;
+        SET search_path = '';
         CREATE TABLE mine.l AS SELECT grid.dggs_layer_agg(cell, value) AS l, grid.dggs_union(cell) AS g FROM grid.dggs_quantize('mine.dem', 'rast')""")
     for call in ["select_sites(g, l, l)", "metadata(l)", "as_raster(l)", "soil_loss(l, 1, l, 1)", "generalize(rast, 500)", "distance_transform(g, 1, 18)",
                  "survey_dem(ARRAY[\"G I S\".ST_Force3D(g)], 18)", "publish('mine.v', 'SELECT cell, value FROM mine.l, grid.dggs_unnest(l)', true, 'zones')"]:

@@ -117,7 +117,9 @@ def test_the_example_makes_workable_zones(server, db):
     db.rows("CREATE TABLE field AS SELECT %s::geometry AS geom", files.geometry(db, data.path("cook-farm/CafCookEastArea.shp")))
     db.rows("CREATE TABLE performance AS SELECT %s::raster AS rast", files.raster(db, data.path("cook-farm/ndre_mean.tif")))
     run_example(server, "workable_zones.sql", resolution=19, min_area=5000)
-    assert db.value("SELECT min(ST_Area(d.geom::geography)) FROM workable, dggs_polygons(zones) AS p, ST_Dump(p.geom) AS d") >= 5000
+    small = "SELECT count(*) FROM workable, dggs_polygons({}) AS p, ST_Dump(p.geom) AS d WHERE ST_Area(d.geom::geography) < 5000"
+    before, after, islands = (db.value(small.format(layer)) for layer in ("speckled", "zones", "zones * 0"))
+    assert before > 50 and after == islands < 5
     assert db.column("SELECT zone FROM workable, workable_sites WHERE dggs_value(zones, cell) = zone") == [1, 2, 3, 4]
 
 

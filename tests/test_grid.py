@@ -34,7 +34,7 @@ def test_cover_equals_brute_force(db, grid, name):
         "SELECT ST_X(c::geometry), ST_Y(c::geometry), ST_Area(g) FROM geography(ST_Transform(%s::geometry, 4326)) AS g, ST_Centroid(g, false) AS c",
         shape,
     )
-    flat, level = files.srid_of_proj(db, f"+proj=gnom +lon_0={lon} +lat_0={lat} +R=1000000"), resolution(db, area / 150, grid)
+    flat, level = files.srid_of_proj(db, f"+proj=gnom +lon_0={lon} +lat_0={lat} +R=6371000"), resolution(db, area / 150, grid)
     db.rows("CREATE TABLE shape AS SELECT ST_UnaryUnion(ST_MakeValid(ST_Transform(ST_Transform(%s::geometry, 4326), %s))) AS g", shape, flat)
     db.rows(
         """CREATE TABLE near AS

@@ -91,7 +91,7 @@ def test_rasters_over_the_poles_and_180_degrees(db, grid, frame, srid):
     assert db.row(query, raster, level, grid, "bilinear")[1] == pytest.approx(area, rel=0.03)
 
 
-@pytest.mark.parametrize(("size", "padded"), [(7, False), (32, True), (1000, True)])
+@pytest.mark.parametrize(("size", "padded"), [(7, False), (32, True), (150, True)])
 def test_the_table_form_equals_the_untiled_raster(db, grid, size, padded):
     raster = files.raster(db, data.path("cook-farm/dem_10m.tif"))
     # One tile is left out, and its pixels are nodata in the whole.

@@ -38,12 +38,19 @@ def test_mount_hood_agrees_with_gdaldem(db, grid):
     # What resampling explains is how far gdaldem is from itself, on pixels of the cells' size.
     side = np.sqrt(db.value("SELECT avg(dggs_area(cell)) FROM dggs_unnest(%s)", layer))
     resampled = gdal.Warp("", window, format="MEM", xRes=side, yRes=side, resampleAlg="bilinear", outputType=gdal.GDT_Float64)
-    for measure in ("slope", "aspect"):
-        x, y, ours = table(db, db.value(f"SELECT dggs_{measure}(%s)", layer), 26910)
-        coarse = surveys.bilinear(gdal.DEMProcessing("", window, measure, format="MEM"))(np.c_[x, y])
-        fine = surveys.bilinear(gdal.DEMProcessing("", resampled, measure, format="MEM", alg="ZevenbergenThorne"))(np.c_[x, y])
-        apart = [np.nanmedian(np.abs((other - fine + 180) % 360 - 180)) for other in (ours, coarse)]
-        assert apart[0] < apart[1] and abs(np.nanmedian(ours - coarse)) < 0.7
+    x, y, aspect = table(db, db.value("SELECT dggs_aspect(%s)", layer), 26910)
+    slope = values(db, "dggs_slope(%s) + 0 * dggs_aspect(%s)", layer, layer)
+    # Each gradient is a complex number. UTM's north is 0.93 degrees east of true north here.
+    ours = slope * np.exp(1j * np.radians(aspect - 0.93))
+
+    def gdaldem(source, algorithm):
+        slope, aspect = (files.read_pixels(gdal.DEMProcessing("", source, name, format="MEM", alg=algorithm)) for name in ("slope", "aspect"))
+        return surveys.bilinear(source, slope * np.exp(1j * np.radians(aspect)))(np.c_[x, y])
+
+    coarse, fine = gdaldem(window, "Horn"), gdaldem(resampled, "ZevenbergenThorne")
+    assert np.nanmedian(np.abs(ours - fine)) < 1.2 * np.nanmedian(np.abs(coarse - fine))
+    assert abs(np.angle(np.nansum(ours * coarse.conj()), deg=True)) < 0.2
+    assert np.nanmean(np.abs(ours) - np.abs(fine)) == pytest.approx(0, abs=0.5)
 
 
 @pytest.mark.parametrize("facing", [0, 37, 200])

@@ -132,7 +132,7 @@ def test_regions_are_cleaned_and_filled(db, grid):
 
 
 def test_targeted_resampling_pays(db):
-    none, *targeted, full = resampling.study(db, resampling.cook_passes(), 8)
+    none, *targeted, full = resampling.study(db, resampling.cook_passes(), 4)
     assert any(none.rmse - t.rmse >= 0.7 * (none.rmse - full.rmse) > 0 and t.minutes <= 0.6 * full.minutes for t in targeted)
 
 

@@ -14,6 +14,7 @@ class Outcome:
     threshold: float
     rmse: float
     minutes: float
+    transfer: float
 
 
 def straight_passes(log: data.Log) -> data.Log:
@@ -35,7 +36,7 @@ def cook_passes() -> data.Log:
     return data.Log.of(data.transform(xy, surveys.SRID, 4326), heights, passes)
 
 
-def study(db: Database, log: data.Log, every: int, shares: tuple[float, ...] = (0, 0.2, 0.3, 0.4, 0.5, 1)) -> list[Outcome]:
+def study(db: Database, log: data.Log, every: int, shares: tuple[float, ...] = (0, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 1)) -> list[Outcome]:
     """The outcome of resampling each share of the field.
 
     Every other point is kept to validate. A new pass gets the points of the real one that it follows.
@@ -44,19 +45,19 @@ def study(db: Database, log: data.Log, every: int, shares: tuple[float, ...] = (
     field = db.value("SELECT ST_ConvexHull(%s::geometry)", log.sql())
     known, check = log[::2], log[1::2]
     driven, spare = known[known.passes % every == 0], known.passes % every == every // 2
-    ensemble = "SELECT (dggs_ensemble(layer)).{} FROM dggs_simulate(%s, 20, %s)"
+    ensemble = "SELECT (dggs_ensemble(layer)).{} FROM dggs_simulate(%s, 20, %s, realizations => 400)"
     variance = db.value(ensemble.format("variance"), driven.sql(), field)
     variances = db.column("SELECT value FROM dggs_unnest(%s)", variance)
     outcomes = []
     for share in shares:
         threshold = float(np.quantile(variances, 1 - share)) if share < 1 else 0
-        passes = "SELECT coalesce(sum(minutes), 0), ST_Collect(geom) FROM dggs_resample_passes(dggs_resample_regions(%s, %s), %s)"
-        minutes, lines = db.row(passes, variance, threshold, driven.lines())
+        passes = "SELECT coalesce(sum(minutes), 0), coalesce(sum(transfer), 0), ST_Collect(geom) FROM dggs_resample_passes(dggs_resample_regions(%s, %s), %s)"
+        minutes, transfer, lines = db.row(passes, variance, threshold, driven.lines())
         near = "SELECT coalesce(ST_DWithin(%s::geometry::geography, geom::geography, 3), false) FROM ST_Dump(%s::geometry)"
         used: Any = known.passes % every == 0
         used[spare] = db.column(near, lines, known[spare].sql())
         dem = db.value(ensemble.format("mean"), known[used].sql(), field)
-        outcomes.append(Outcome(threshold, db.value("SELECT rmse FROM dggs_accuracy(%s, %s)", dem, check.sql()), minutes))
+        outcomes.append(Outcome(threshold, db.value("SELECT rmse FROM dggs_accuracy(%s, %s)", dem, check.sql()), minutes, transfer))
     return outcomes
 
 

@@ -17,9 +17,10 @@ CORNER = np.array([493_500.0, 5_180_750.0])
 OPERATIONS = [(6.1, True), (6.1, False), (27.43, False), (6.1, False)]
 
 
-def bilinear(source: Any) -> Callable[[Any], Any]:
-    """A function from coordinates to the values of a north-up raster, which are NaN near its voids."""
-    pixels, (left, width, _, top, _, height) = files.read_pixels(source), source.GetGeoTransform()
+def bilinear(source: Any, pixels: Any = None) -> Callable[[Any], Any]:
+    """A function from coordinates to the values of a north-up raster, or to others on its pixels. NaN near voids."""
+    pixels = files.read_pixels(source) if pixels is None else pixels
+    left, width, _, top, _, height = source.GetGeoTransform()
     padded = np.pad(pixels, 2, constant_values=np.nan)
 
     def at(xy: Any) -> Any:

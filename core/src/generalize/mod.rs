@@ -1,4 +1,5 @@
-//! Generalization of class maps by simulated annealing, after Strantzalis, "Categorical generalization".
+//! Generalization of class maps by simulated annealing, after Strantzalis, "Criterion-based
+//! Generalization of Raster Categorical Maps".
 
 mod anneal;
 mod cost;

@@ -16,8 +16,10 @@ const TOLERANCE: f64 = 0.05;
 pub struct Pass {
     pub path: Vec<[f64; 2]>,
     pub length: f64,
-    /// With the way from the end of the pass before.
+    /// With the turn from the line before, as in the dissertation.
     pub minutes: f64,
+    /// The metres along the passes from the end of the one before, which `minutes` leaves out.
+    pub transfer: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -131,8 +133,7 @@ fn simplified(line: &[Vec3]) -> Vec<Vec3> {
     kept
 }
 
-/// The new passes within `regions`, in an order and direction to drive. Speeds are in km/h. The way to the
-/// next pass counts at `speed` along the passes, and at `turn_speed` across them.
+/// The new passes within `regions`, in an order and direction to drive. Speeds are in km/h.
 pub fn resample_passes(
     regions: &Shape,
     passes: &Shape,
@@ -154,37 +155,43 @@ pub fn resample_passes(
     }
     work.check_memory(200.0 * passes.length() / STEP, None)?;
     let (tangent, region) = (Tangent::at(middle(&passes.vertices)), Region::new(regions)?);
-    let mut lines = Vec::new();
+    // The pieces of one midline are driven in a row.
+    let mut lines: Vec<Vec<Vec<Vec3>>> = Vec::new();
     for line in midlines(&stations(passes, &tangent), work)? {
         work.stop.check()?;
-        lines.extend(clip(&line, &region, &tangent).iter().map(|part| simplified(part)));
+        lines.push(clip(&line, &region, &tangent).iter().map(|piece| simplified(piece)).collect());
     }
-    let mut route = Vec::new();
-    // Start at the side of the field, and always drive on to the nearest end.
-    let far = |line: &Vec<Vec3>| (line[0] + line[line.len() - 1]).norm();
-    let Some(mut here) = lines.iter().max_by(|a, b| far(a).total_cmp(&far(b))).map(|line| line[0]) else {
-        return Ok(route);
-    };
+    lines.retain(|pieces| !pieces.is_empty());
+    let ends =
+        |pieces: &[Vec<Vec3>]| [pieces[0][0], *pieces[pieces.len() - 1].last().expect("a piece has points")];
+    // Start at one side of the field, and always drive on to the nearest line.
+    let across = |p: Vec3, line: &[Vec3]| (p - line[0]).cross((line[1] - line[0]).unit()).norm();
+    let outermost = lines
+        .iter()
+        .map(|pieces| &pieces[0])
+        .max_by(|a, b| across(Vec3::default(), a).total_cmp(&across(Vec3::default(), b)));
+    let (mut here, mut route) = (outermost.map_or(Vec3::default(), |line| line[0]), Vec::new());
     while !lines.is_empty() {
         work.stop.check()?;
-        let ends = lines
-            .iter()
-            .enumerate()
-            .flat_map(|(k, line)| [(k, false, line[0]), (k, true, line[line.len() - 1])]);
-        let (k, is_reversed, start) =
-            ends.min_by(|a, b| a.2.chord2(here).total_cmp(&b.2.chord2(here))).expect("a line is left");
-        let mut line = lines.swap_remove(k);
-        if is_reversed {
-            line.reverse();
+        let way =
+            |k: usize, end: usize| (ends(&lines[k])[end] - here).norm() + 10.0 * across(here, &lines[k][0]);
+        let options = (0..lines.len()).flat_map(|k| [0, 1].map(|end| (way(k, end), k, end)));
+        let (_, k, end) = options.min_by(|a, b| a.0.total_cmp(&b.0)).expect("a line is left");
+        let mut pieces = lines.swap_remove(k);
+        if end == 1 {
+            pieces.reverse();
+            pieces.iter_mut().for_each(|piece| piece.reverse());
         }
-        let (heading, way, length) = ((line[1] - start).unit(), start - here, length(&line));
-        let minutes = (length + way.dot(heading).abs()) * pace + way.cross(heading).norm() * turn_pace;
-        here = line[line.len() - 1];
-        route.push(Pass {
-            path: line.iter().map(|&p| tangent.unproject(p).to_degrees()).collect(),
-            length,
-            minutes,
-        });
+        for (number, piece) in pieces.iter().enumerate() {
+            let (turn, length) = (if number == 0 { across(here, piece) } else { 0.0 }, length(piece));
+            route.push(Pass {
+                path: piece.iter().map(|&p| tangent.unproject(p).to_degrees()).collect(),
+                length,
+                minutes: length * pace + turn * turn_pace,
+                transfer: (here.chord2(piece[0]) - turn * turn).max(0.0).sqrt(),
+            });
+            here = piece[piece.len() - 1];
+        }
     }
     Ok(route)
 }

@@ -6,7 +6,6 @@
 
 use std::sync::Arc;
 
-use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
@@ -84,9 +83,14 @@ impl Field {
         })?;
         let free: Vec<usize> = (0..layer.len()).filter(|&cell| nodes[cell] == u32::MAX).collect();
         let mut path: Vec<u32> = (0..free.len() as u32).collect();
-        path.shuffle(&mut draws.stream(0));
+        let mut rng = draws.stream(0);
+        for last in 1..path.len() {
+            work.stop.check_at(last)?;
+            path.swap(last, rng.random_range(0..=last));
+        }
         let mut points: Vec<Vec3> = data.points.iter().copied().map(&stretch).collect();
         for &at in &path {
+            work.stop.check_at(points.len())?;
             nodes[free[at as usize]] = points.len() as u32;
             points.push(stretch(place(free[at as usize])));
         }

@@ -120,8 +120,9 @@ impl<'a> Trial<'a> {
         let Some((gap, floor)) = self.floor else { return (variogram, loss) };
         let mut covariances = [gap, 2.0 * gap].map(|distance| (distance / variogram.range).powi(2));
         variogram.correlate(&mut covariances, variogram.psill);
-        // The variance of the mean of two points, as an estimate of the place between them.
-        let promised = 1.5 * variogram.sill() - 2.0 * covariances[0] + 0.5 * covariances[1];
+        // The variance of the mean of two points, as an estimate of the place between them. Two whole
+        // passes leave a fifth less.
+        let promised = 0.8 * (1.5 * variogram.sill() - 2.0 * covariances[0] + 0.5 * covariances[1]);
         let scale = (floor / promised).clamp(1.0, 1e6);
         (variogram.scaled(scale), loss + scale.ln() + 1.0 / scale - 1.0)
     }
