@@ -96,9 +96,9 @@ def plots(db: Database) -> Iterator[Row]:
                ST_MakeEnvelope(5e5 + 150 * i, 5e6 + 150 * j, 500100 + 150 * i, 5000100 + 150 * j, 32632) AS g; ANALYZE plots"""
     )
     each, once = "SELECT count(*) FROM plots, dggs_distance_transform(g, 1, 19)", "SELECT count(*) FROM dggs_distance_transform((SELECT ST_Collect(g) FROM plots), 1, 19)"
-    yield Row("Distance, 10,000 plots of 1 ha", counting(db, each), "one call for all", counting(db, once), False, rounds=3)
+    yield Row("Distance, 10,000 plots of 1 ha", counting(db, each), "one call for all", counting(db, once), False)
     peer = "SELECT count(ST_Transform(geom, 4326)) FROM (TABLE plots LIMIT 500) AS p, ST_PixelAsCentroids(rast)"
-    yield Row("`bilinear`, 10,000 plots of 1 ha", counting(db, "SELECT count(*) FROM plots, dggs_quantize(rast)"), "`ST_PixelAsCentroids`", serial(db, peer), True, rounds=3)
+    yield Row("`bilinear`, 10,000 plots of 1 ha", counting(db, "SELECT count(*) FROM plots, dggs_quantize(rast)"), "`ST_PixelAsCentroids`", serial(db, peer), True)
 
 
 def tiles(db: Database) -> Iterator[Row]:
@@ -148,7 +148,7 @@ def sites(db: Database) -> Iterator[Row]:
     cells = db.value("SELECT count(*) FROM farm, dggs_cover(g, 19)")
     db.rows("SET jit = off")
     ours = timed(lambda: db.rows("SELECT s.* FROM farm, dggs_select_sites(g, performance, elevation, spacing => 300) AS s"), cells)
-    yield Row("Site selection, 200 ha, synthetic", ours, "its SQL twin", timed(lambda: site_twin.select(db, field, 30, 300), cells), True, 100, rounds=3)
+    yield Row("Site selection, 200 ha, synthetic", ours, "its SQL twin", timed(lambda: site_twin.select(db, field, 30, 300), cells), True, 100, rounds=2)
 
 
 def generalization(db: Database) -> Iterator[Row]:
@@ -159,7 +159,7 @@ def generalization(db: Database) -> Iterator[Row]:
         query = "SELECT ST_Width(dggs_generalize(%s::raster, %s))"
         timers.append(timed(partial(db.rows, query, found.raster(), 17 * found.pixel_area), patches))
     yield tenfold("Generalization, Georgia, 1200 x 1200", timers[0], timers[1], 2, "patch", 1)
-    yield Row("Generalization, Georgia, 120 x 120", timers[1], "one second", lambda: 1 / patches, False, unit="patch", rounds=3)
+    yield Row("Generalization, Georgia, 120 x 120", timers[1], "one second", lambda: 1 / patches, False, unit="patch")
 
 
 GROUPS = [distance, raster, layers, plots, tiles, geostatistics, sites, generalization]

@@ -21,7 +21,7 @@ class Row:
     is_speed: bool
     target: float | None = None
     unit: str = "cell"
-    rounds: int = 5
+    rounds: int = 3
 
 
 def timed(work: Callable[[], Any], units: float) -> Timer:

@@ -58,7 +58,7 @@ fn layer_deserialize(bytes: Box<[u8]>) -> Reply<State<Collector>> {
     Ok(State::temporary(Collector::from_bytes(&bytes)))
 }
 
-fn layer_final(mut state: State<Collector>) -> Reply<Option<Layer>> {
+fn layer_final(state: State<Collector>) -> Reply<Option<Layer>> {
     Ok(state.finish(&work())?)
 }
 

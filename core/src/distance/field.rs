@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::Result;
 use crate::geometry::ellipsoid::{self, LEAST_RADIUS, MEAN_RADIUS};
-use crate::geometry::{Cap, Edge, Locus, Points, Region, Vec3, angle_of, chord2_of};
+use crate::geometry::{Cap, Chain, Edge, Locus, Points, Region, Vec3, angle_of, chord2_of};
 use crate::grid::{CellSet, Level};
 use crate::simd::vectorized;
 use crate::walk::{self, Batch, Block, Selection, Visitor};
@@ -14,7 +14,7 @@ use crate::work::{Stop, Work};
 pub const NANOS: f64 = 100.0;
 
 pub struct Field<'a> {
-    pub edges: &'a [Edge],
+    pub chain: &'a Chain,
     /// The region whose inside has negative distances.
     pub inside: Option<&'a Region>,
     pub use_spheroid: bool,
@@ -37,7 +37,8 @@ pub struct Output {
     pub batch: Batch,
     /// How often the distance from a point to an edge was computed.
     pub operations: u64,
-    /// Scratch: for each edge or cell, the squared chord to the nearest point, and that point.
+    /// Scratch: edges with their squared chords, and for each cell that of its nearest point, and the point.
+    near: Vec<(u32, f64)>,
     chords: Vec<f64>,
     nearest: Points,
 }
@@ -45,7 +46,7 @@ pub struct Output {
 impl Field<'_> {
     pub fn everything(&self) -> Candidates {
         Candidates {
-            edges: (0..self.edges.len() as u32).collect(),
+            edges: (0..self.chain.edges.len() as u32).collect(),
             locus: self.inside.map(Region::everywhere),
         }
     }
@@ -57,25 +58,39 @@ impl Field<'_> {
     /// of the squared chords from `c`. Bounding `|p - q|` by the sum of the chords gives Kazemi's
     /// Theorem 1; bounding it by the edge's ends weeds much more where the shape is far away.
     fn weed(&self, edges: &[u32], cap: Cap, out: &mut Output) -> Option<Arc<[u32]>> {
-        out.operations += edges.len() as u64;
-        out.chords.clear();
-        out.chords.extend(edges.iter().map(|&edge| self.edges[edge as usize].chord2(cap.center)));
-        let (best, &least) = out.chords.iter().enumerate().min_by(|a, b| a.1.total_cmp(b.1))?;
+        let width = 2.0 * (chord2_of(cap.radius).sqrt() + 1e-13);
+        let (mut best, mut least, mut furthest) = (*edges.first()?, f64::INFINITY, f64::INFINITY);
+        out.near.clear();
+        self.chain.scan(edges, cap.center, |edge, chord2| {
+            out.operations += 1;
+            if chord2 < least {
+                (best, least, furthest) = (edge, chord2, (chord2.sqrt() + width).powi(2));
+            }
+            if chord2 <= furthest {
+                out.near.push((edge, chord2));
+            }
+            furthest
+        });
         if self.max_distance.is_some_and(|max| (angle_of(least) - cap.radius) * LEAST_RADIUS > max) {
             return None;
         }
         out.operations += 1;
-        let q = self.edges[edges[best] as usize].nearest(cap.center).1;
-        let q = if q.norm() > 1e-8 { q.unit() } else { self.edges[edges[best] as usize].a };
-        let (radius, root) = (chord2_of(cap.radius).sqrt() + 1e-13, least.sqrt());
-        let can_win = |&(&edge, &chord2): &(&u32, &f64)| {
-            let Edge { a, b, .. } = self.edges[edge as usize];
-            // Within a quarter turn, no point of an arc is further from `q` than both its ends.
-            let ends = a.chord2(q).max(b.chord2(q));
-            let apart = if ends < 2.0 { ends.sqrt() } else { 2.0 };
-            chord2 - least <= 2.0 * radius * apart.min(chord2.sqrt() + root)
-        };
-        Some(edges.iter().zip(&out.chords).filter(can_win).map(|(&edge, _)| edge).collect())
+        let q = self.chain.edges[best as usize].nearest(cap.center).1;
+        let q = if q.norm() > 1e-8 { q.unit() } else { self.chain.edges[best as usize].a };
+        let mut kept = Vec::with_capacity(out.near.len());
+        for &(edge, chord2) in &out.near {
+            let Edge { a, b, .. } = &self.chain.edges[edge as usize];
+            let can_win = || {
+                // Within a quarter turn, no point of an arc is further from `q` than both its ends.
+                let (to_a, to_b) = (a.chord2(q), b.chord2(q));
+                let apart = if to_a > to_b { to_a } else { to_b };
+                apart >= 2.0 || (chord2 - least).powi(2) <= width * width * apart
+            };
+            if chord2 <= furthest && can_win() {
+                kept.push(edge);
+            }
+        }
+        Some(kept.into())
     }
 }
 
@@ -123,7 +138,7 @@ impl Visitor for Field<'_> {
     }
 
     fn visit(&self, state: &Candidates, block: &Block, out: &mut Output) -> Result<()> {
-        let (centers, Output { batch, chords, nearest, operations }) = (&block.centers, out);
+        let (centers, Output { batch, chords, nearest, operations, .. }) = (&block.centers, out);
         *operations += (state.edges.len() * centers.len()) as u64;
         chords.clear();
         chords.resize(centers.len(), f64::INFINITY);
@@ -134,7 +149,7 @@ impl Visitor for Field<'_> {
                 #[inline(always)]
                 || {
                     for &edge in edges {
-                        let edge = self.edges[edge as usize];
+                        let edge = self.chain.edges[edge as usize];
                         approach(&edge, centers, chords, &mut nearest.x, &mut nearest.y, &mut nearest.z);
                     }
                 },
@@ -184,7 +199,7 @@ pub fn distances_to_edges(
     };
     let base = level.kind().levels().take_while(together).last().unwrap_or(level.coarsest()).resolution();
     let field = Field {
-        edges,
+        chain: &Chain::new(edges.to_vec()),
         inside: None,
         use_spheroid: true,
         max_distance: None,

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 
 use super::field::{Field, NANOS, Output};
-use crate::geometry::{Region, Shape};
+use crate::geometry::{Chain, Region, Shape};
 use crate::grid::Level;
 use crate::walk::{self, Batch, Mode, Selection, Walk};
 use crate::work::Work;
@@ -66,7 +66,7 @@ fn run(
     if shape.is_empty() {
         return Ok(());
     }
-    let edges = shape.edges()?;
+    let chain = Chain::new(shape.edges()?);
     let selection = if options.region.is_some() || max_distance.is_some() {
         Selection::region(target, options.region)?
     } else if shape.is_polygonal() {
@@ -79,7 +79,7 @@ fn run(
     let inside = options.signed.then(|| Region::new(shape)).transpose()?;
     let (inside, stop) = (inside.as_ref(), work.stop);
     let field =
-        Field { edges: &edges, inside, use_spheroid, max_distance, base: options.base, step, target, stop };
+        Field { chain: &chain, inside, use_spheroid, max_distance, base: options.base, step, target, stop };
     let mut cells = selection.estimate;
     if let Some(max) = max_distance {
         // Even a buffer of no width makes the walk follow the shape.

@@ -44,9 +44,15 @@ impl Edge {
         )
     }
 
-    #[inline]
+    /// The chord of [`Self::nearest`], for one point. Most are beyond an end, which is quickly told.
+    #[inline(always)]
     pub fn chord2(&self, p: Vec3) -> f64 {
-        self.nearest(p).0
+        let (from_a, from_b) = (p - self.a, p - self.b);
+        if (from_a.dot(self.inward[0]) > 0.0) & (from_b.dot(self.inward[1]) > 0.0) {
+            return self.nearest(p).0;
+        }
+        let (to_a, to_b) = (from_a.dot(from_a), from_b.dot(from_b));
+        if to_a <= to_b { to_a } else { to_b }
     }
 
     /// +1 if the arc from `from` to `to`, with normal `path`, crosses to this edge's left, -1 if it

@@ -1,5 +1,6 @@
 //! Geometry on the sphere and on WGS84. Nothing here knows of cells.
 
+mod chain;
 mod edge;
 pub mod ellipsoid;
 pub mod flat;
@@ -8,6 +9,7 @@ mod shape;
 mod vector;
 pub mod wkb;
 
+pub use chain::Chain;
 pub use edge::Edge;
 pub use ellipsoid::Tangent;
 pub use region::{Locus, Region};

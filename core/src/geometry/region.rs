@@ -7,7 +7,7 @@
 use std::f64::consts::PI;
 
 use super::ellipsoid::AUTHALIC_RADIUS;
-use super::{Cap, Edge, PartKind, Shape, Vec3, chord2_of};
+use super::{Cap, Chain, Edge, PartKind, Shape, Vec3, chord2_of};
 use crate::Result;
 
 /// Every tested point moves by this micrometre, in a direction that no real edge follows. A centre that
@@ -19,7 +19,7 @@ const ANCHOR: Vec3 = Vec3::new(-0.438_127_119, -0.671_903_447, -0.597_136_851);
 
 pub struct Region {
     /// The edges of rings, with the inside to their left, and then the edges of lines.
-    edges: Vec<Edge>,
+    chain: Chain,
     ring_edges: usize,
     anchor_winding: i32,
     /// About how many square metres are inside.
@@ -48,25 +48,29 @@ impl Locus {
 impl Region {
     /// The polygons of `shape`.
     pub fn new(shape: &Shape) -> Result<Self> {
-        let mut region = Self { edges: Vec::new(), ring_edges: 0, anchor_winding: 0, area: 0.0 };
-        for part in shape.parts.iter().filter(|part| part.is_ring()) {
-            region.add_ring(shape.edges_of(part)?, part.kind == PartKind::Shell);
-        }
-        region.ring_edges = region.edges.len();
-        region.area = region.area.abs();
-        Ok(region)
+        Self::build(shape, false)
     }
 
     /// The polygons of `shape` and its lines, which only [`Self::crosses`] sees.
     pub fn with_lines(shape: &Shape) -> Result<Self> {
-        let mut region = Self::new(shape)?;
-        for part in shape.parts.iter().filter(|part| part.kind == PartKind::Line) {
-            region.edges.extend(shape.edges_of(part)?);
-        }
-        Ok(region)
+        Self::build(shape, true)
     }
 
-    fn add_ring(&mut self, edges: Vec<Edge>, is_shell: bool) {
+    fn build(shape: &Shape, has_lines: bool) -> Result<Self> {
+        let mut region = Self { chain: Chain::new(Vec::new()), ring_edges: 0, anchor_winding: 0, area: 0.0 };
+        let mut edges = Vec::new();
+        for part in shape.parts.iter().filter(|part| part.is_ring()) {
+            edges.extend(region.add_ring(shape.edges_of(part)?, part.kind == PartKind::Shell));
+        }
+        let ring_edges = edges.len();
+        for part in shape.parts.iter().filter(|part| has_lines && part.kind == PartKind::Line) {
+            edges.extend(shape.edges_of(part)?);
+        }
+        Ok(Self { chain: Chain::new(edges), ring_edges, area: region.area.abs(), ..region })
+    }
+
+    /// Counts a ring's area and winding, and returns it with the inside to its left.
+    fn add_ring(&mut self, edges: Vec<Edge>, is_shell: bool) -> Vec<Edge> {
         let fan = |apex: Vec3| edges.iter().map(|edge| apex.triangle_area(edge.a, edge.b)).sum::<f64>();
         // A fan from the anchor's antipode measures the area as if the anchor were outside.
         let from_afar = fan(-ANCHOR.unit());
@@ -80,7 +84,7 @@ impl Region {
         let sign = if keep { 1.0 } else { -1.0 };
         self.anchor_winding += (sign * winding) as i32;
         self.area += sign * area * AUTHALIC_RADIUS * AUTHALIC_RADIUS;
-        self.edges.extend(edges.iter().map(|edge| if keep { *edge } else { Edge::new(edge.b, edge.a) }));
+        if keep { edges } else { edges.iter().rev().map(|edge| Edge::new(edge.b, edge.a)).collect() }
     }
 
     /// The region as seen from the whole globe.
@@ -88,7 +92,7 @@ impl Region {
         Locus {
             point: ANCHOR.unit(),
             winding: self.anchor_winding,
-            edges: (0..self.edges.len() as u32).collect(),
+            edges: (0..self.chain.edges.len() as u32).collect(),
         }
     }
 
@@ -97,13 +101,20 @@ impl Region {
         if locus.edges.is_empty() {
             return locus.clone();
         }
-        let reach = chord2_of(cap.radius + 1e-12);
-        let near = |&edge: &u32| self.edges[edge as usize].chord2(cap.center) <= reach;
-        Locus {
-            point: cap.center + NUDGE,
-            winding: self.winding(locus, cap.center),
-            edges: locus.edges.iter().copied().filter(near).collect(),
-        }
+        // Only an edge within the way from the old point to the new one can cross it.
+        let (reach, to) = (chord2_of(cap.radius + 1e-12), cap.center + NUDGE);
+        let (way, path) = (((locus.point - to).norm() + 1e-12).powi(2), locus.point.normal_to(to));
+        let mut narrowed = Locus { point: to, winding: locus.winding, edges: Vec::new() };
+        self.chain.scan(&locus.edges, cap.center, |edge, chord2| {
+            if chord2 <= reach {
+                narrowed.edges.push(edge);
+            }
+            if chord2 <= way && (edge as usize) < self.ring_edges {
+                narrowed.winding += self.chain.edges[edge as usize].crossing(locus.point, to, path);
+            }
+            reach.max(way)
+        });
+        narrowed
     }
 
     fn winding(&self, locus: &Locus, p: Vec3) -> i32 {
@@ -111,7 +122,7 @@ impl Region {
         let path = locus.point.normal_to(to);
         let rings = locus.edges.iter().take_while(|&&edge| (edge as usize) < self.ring_edges);
         locus.winding
-            + rings.map(|&edge| self.edges[edge as usize].crossing(locus.point, to, path)).sum::<i32>()
+            + rings.map(|&edge| self.chain.edges[edge as usize].crossing(locus.point, to, path)).sum::<i32>()
     }
 
     /// Whether `p`, which must lie in the cap of `locus`, is inside.
@@ -128,7 +139,7 @@ impl Region {
             let moved = |&p: &Vec3| p + (center - p) * shrink + NUDGE;
             let corners: Vec<Vec3> = outline.iter().map(moved).collect();
             let sides = || (0..corners.len()).map(|i| (corners[i], corners[(i + 1) % corners.len()]));
-            edges.iter().map(|&edge| &self.edges[edge as usize]).any(|edge| {
+            edges.iter().map(|&edge| &self.chain.edges[edge as usize]).any(|edge| {
                 sides().any(|(from, to)| edge.crossing(from, to, from.normal_to(to)) != 0)
                     || holds(sides(), center + NUDGE, edge.a)
             })

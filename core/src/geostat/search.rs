@@ -169,7 +169,10 @@ impl Tree {
             return;
         }
         let halves: [_; 2] = points.split_at(points.len() / 2).into();
-        let reaches = [0, 1].map(|half| self.reach::<SECTORS, _>(2 * at + half, query, found));
+        let reaches = [
+            self.reach::<SECTORS, _>(2 * at, query, found),
+            self.reach::<SECTORS, _>(2 * at + 1, query, found),
+        ];
         let near = usize::from(reaches[1] < reaches[0]);
         if reaches[near].is_finite() {
             self.descend::<SECTORS>(2 * at + near, halves[near], query, found);

@@ -223,6 +223,18 @@ impl Grid for Disdyakis {
         out.extend(self.turns[triangle.face].map(point));
     }
 
+    fn all_corners(&self, res: u8, indexes: &[u64], out: &mut Points, ends: &mut Vec<usize>) {
+        *ends = (1..=indexes.len()).map(|cells| 3 * cells).collect();
+        let corners = |&index: &u64| {
+            let triangle = Triangle::decode(res, index);
+            (0..3).map(move |k| {
+                let [a, b, c] = triangle.corner(self.turns[triangle.face][k]);
+                (triangle.face, [a as f64, b as f64, c as f64])
+            })
+        };
+        self.projection.inverse_each(indexes.iter().flat_map(corners), out);
+    }
+
     fn side(&self, res: u8, index: u64, k: usize, out: &mut Vec<Vec3>) {
         let triangle = Triangle::decode(res, index);
         let [a, b] = [k, (k + 1) % 3].map(|k| triangle.corner(self.turns[triangle.face][k]));

@@ -265,7 +265,7 @@ impl Grid for Isea3h {
         // Cells in a row mostly share all digits but the last six, which one table look-up places.
         let (side, scale) = (side(res), if res % 2 == 1 { 3 } else { 9 });
         let block = std::cell::Cell::new((u64::MAX, Place { root: 0, x: 0, y: 0 }));
-        self.projection.inverse_each(indexes, out, |index| {
+        let place = |&index: &u64| {
             if res < 4 {
                 return Place::decode(res, index).spot(side).in_triangle();
             }
@@ -277,7 +277,8 @@ impl Grid for Isea3h {
             Place { x: origin.x + i64::from(dx), y: origin.y + i64::from(dy), ..origin }
                 .spot(side)
                 .in_triangle()
-        });
+        };
+        self.projection.inverse_each(indexes.iter().map(place), out);
     }
 
     fn bound(&self, res: u8, index: u64) -> Cap {
@@ -326,6 +327,13 @@ impl Grid for Isea3h {
 
     fn corners(&self, res: u8, index: u64, out: &mut Vec<Vec3>) {
         out.extend(self.sides(res, Place::decode(res, index)).iter().map(|side| self.point(side[0])));
+    }
+
+    fn all_corners(&self, res: u8, indexes: &[u64], out: &mut Points, ends: &mut Vec<usize>) {
+        ends.clear();
+        let sides = indexes.iter().map(|&index| self.sides(res, Place::decode(res, index)));
+        let counted = sides.inspect(|sides| ends.push(ends.last().unwrap_or(&0) + sides.len()));
+        self.projection.inverse_each(counted.flatten().map(|side| self.settle(side[0]).in_triangle()), out);
     }
 
     fn side(&self, res: u8, index: u64, k: usize, out: &mut Vec<Vec3>) {

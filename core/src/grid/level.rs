@@ -204,6 +204,10 @@ impl Level {
         self.kind.grid().corners(self.res, index, out);
     }
 
+    pub fn all_corners(self, indexes: &[u64], out: &mut Points, ends: &mut Vec<usize>) {
+        self.kind.grid().all_corners(self.res, indexes, out, ends);
+    }
+
     pub fn side(self, index: u64, k: usize, out: &mut Vec<Vec3>) {
         self.kind.grid().side(self.res, index, k, out);
     }

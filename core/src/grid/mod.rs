@@ -89,6 +89,17 @@ pub trait Grid: Sync {
     /// Appends the corners, counter-clockwise. Those of neighbours agree to within rounding.
     fn corners(&self, res: u8, index: u64, out: &mut Vec<Vec3>);
 
+    /// Replaces `out` by the corners of all the cells, and `ends` by where those of each end.
+    fn all_corners(&self, res: u8, indexes: &[u64], out: &mut Points, ends: &mut Vec<usize>) {
+        let mut corners = Vec::new();
+        ends.clear();
+        for &index in indexes {
+            self.corners(res, index, &mut corners);
+            ends.push(corners.len());
+        }
+        *out = corners.into_iter().collect();
+    }
+
     /// Appends side `k`, from end to end, with enough points to follow its true course. The cell
     /// across it gives the same points, bit for bit.
     fn side(&self, res: u8, index: u64, k: usize, out: &mut Vec<Vec3>);

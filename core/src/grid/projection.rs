@@ -116,20 +116,19 @@ impl Projection {
         );
     }
 
-    /// Replaces `out` by the points that `place` gives, as a triangle and weights, for each item.
+    /// Replaces `out` by the points at these triangles and weights.
     #[inline(always)]
-    pub fn inverse_each(&self, items: &[u64], out: &mut Points, place: impl Fn(u64) -> (usize, [f64; 3])) {
+    pub fn inverse_each(&self, places: impl Iterator<Item = (usize, [f64; 3])>, out: &mut Points) {
         out.resize(0);
         let (mut current, mut from) = (0, 0);
-        for &item in items {
-            let (triangle, [a, b, c]) = place(item);
+        places.for_each(|(triangle, [a, b, c])| {
             if triangle != current && from < out.len() {
                 self.inverse_all(current, out, from);
                 from = out.len();
             }
             current = triangle;
             out.push(Vec3::new(a, b, c));
-        }
+        });
         self.inverse_all(current, out, from);
     }
 }

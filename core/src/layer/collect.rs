@@ -1,18 +1,29 @@
 //! The states of aggregates that gather rows into a layer, or layers into a list.
 
+use std::ops::Range;
+use std::sync::Arc;
+
 use super::Layer;
 use super::format::{self, Header, Stored};
-use crate::bytes::Reader;
-use crate::grid::Cell;
+use crate::grid::{Cell, CellSet};
 use crate::work::Work;
 use crate::{Error, Result};
 
+/// Rows mostly come in cell order, so they are kept as runs, and only the runs are sorted.
 #[derive(Default)]
 pub struct Collector {
-    rows: Vec<(Cell, f64)>,
+    /// The first cell of each run, and the position of its value.
+    runs: Vec<(Cell, usize)>,
+    values: Vec<f64>,
+    /// The bits of the cell that would continue the last run, and the step to the one after.
+    next: (i64, i64),
 }
 
 impl Collector {
+    fn bytes(&self) -> f64 {
+        16.0 * self.values.len() as f64 + 56.0 * self.runs.len() as f64
+    }
+
     /// NaN stands for a missing value and is skipped. `work` is only asked for when memory grows.
     #[inline]
     pub fn push<'a>(&mut self, cell: Cell, value: f64, work: impl FnOnce() -> Work<'a>) -> Result<()> {
@@ -21,54 +32,79 @@ impl Collector {
                 format!("cell {cell} has the value {value}, which a layer cannot hold"),
                 "Leave such rows out, or make their value NULL.",
             ));
+        } else if value.is_nan() {
+            return Ok(());
         }
-        if self.rows.len() == self.rows.capacity() {
-            work().check_memory(32.0 * self.rows.len() as f64, Some(cell.level()))?;
+        if self.values.len().is_multiple_of(4096) {
+            work().check_memory(self.bytes(), Some(cell.level()))?;
         }
-        if !value.is_nan() {
-            self.rows.push((cell, value));
+        if i64::from(cell) != self.next.0 {
+            self.runs.push((cell, self.values.len()));
+            self.next.1 = i64::from(cell.level().cell(1)) - i64::from(cell.level().cell(0));
         }
+        self.next.0 = i64::from(cell) + self.next.1;
+        self.values.push(value);
         Ok(())
     }
 
     pub fn merge(&mut self, other: &Self, work: &Work) -> Result<()> {
-        let level = other.rows.first().map(|row| row.0.level());
-        work.check_memory(24.0 * (self.rows.len() + other.rows.len()) as f64, level)?;
-        self.rows.extend(&other.rows);
+        work.check_memory(self.bytes() + other.bytes(), other.runs.first().map(|run| run.0.level()))?;
+        self.runs.extend(other.runs.iter().map(|&(cell, start)| (cell, start + self.values.len())));
+        self.values.extend(&other.values);
+        self.next = (0, 0);
         Ok(())
     }
 
     /// The state as bytes, for another process of the same build.
     pub fn to_bytes(&self) -> Vec<u8> {
-        let pair = |&(cell, value): &(Cell, f64)| [i64::from(cell).to_le_bytes(), value.to_le_bytes()];
-        self.rows.iter().map(pair).collect::<Vec<_>>().into_flattened().into_flattened()
+        let mut words = vec![(self.runs.len() as u64).to_le_bytes()];
+        words.extend(self.runs.iter().flat_map(|run| [i64::from(run.0), run.1 as i64].map(i64::to_le_bytes)));
+        words.extend(self.values.iter().map(|value| value.to_le_bytes()));
+        words.into_flattened()
     }
 
     pub fn from_bytes(bytes: &[u8]) -> Self {
-        let mut reader = Reader::new(bytes);
-        let row = || Some((Cell::from_stored(i64::from_le_bytes(reader.number()?)), reader.f64()?));
-        Self { rows: std::iter::from_fn(row).collect() }
+        let words = bytes.as_chunks().0;
+        let (runs, values) = words[1..].split_at(2 * u64::from_le_bytes(words[0]) as usize);
+        let run = |run: &[[u8; 8]]| {
+            (Cell::from_stored(i64::from_le_bytes(run[0])), u64::from_le_bytes(run[1]) as usize)
+        };
+        let values = values.iter().map(|&value| f64::from_le_bytes(value)).collect();
+        Self { runs: runs.chunks(2).map(run).collect(), values, next: (0, 0) }
+    }
+
+    fn spans(&self) -> impl Iterator<Item = (Cell, Range<usize>)> {
+        let ends = self.runs.iter().skip(1).map(|run| run.1).chain([self.values.len()]);
+        self.runs.iter().zip(ends).map(|(&(first, start), end)| (first, start..end))
     }
 
     pub fn cells(&self) -> Vec<Cell> {
-        self.rows.iter().map(|row| row.0).collect()
+        let run = |(first, span): (Cell, Range<usize>)| {
+            (first.index()..).take(span.len()).map(move |index| first.level().cell(index))
+        };
+        self.spans().flat_map(run).collect()
     }
 
-    /// The layer, or `None` if there are no rows. More rows may be pushed afterwards.
-    pub fn finish(&mut self, work: &Work) -> Result<Option<Layer>> {
-        work.sort_by(&mut self.rows, |a, b| a.0.cmp(&b.0))?;
-        let Some(level) = self.rows.first().map(|row| row.0.level()) else { return Ok(None) };
-        for pair in self.rows.windows(2) {
-            let cell = pair[1].0;
-            level.require_same(cell.level())?;
-            if pair[0].0 == cell {
+    /// The layer, or `None` if there are no rows.
+    pub fn finish(&self, work: &Work) -> Result<Option<Layer>> {
+        let mut spans: Vec<(Cell, Range<usize>)> = self.spans().collect();
+        work.sort_by(&mut spans, |a, b| a.0.cmp(&b.0))?;
+        let Some(level) = spans.first().map(|span| span.0.level()) else { return Ok(None) };
+        let (mut cells, mut values, mut end) = (CellSet::default(), Vec::with_capacity(self.values.len()), 0);
+        for (step, (first, span)) in spans.into_iter().enumerate() {
+            work.stop.check_at(step)?;
+            level.require_same(first.level())?;
+            if first.index() < end {
                 return Err(Error::invalid(
-                    format!("cell {cell} appears more than once"),
+                    format!("cell {first} appears more than once"),
                     "A layer has one value for each cell. Combine the rows first, with GROUP BY cell.",
                 ));
             }
+            end = first.index() + span.len() as u64;
+            cells.push_run(first.index()..end);
+            values.extend_from_slice(&self.values[span]);
         }
-        Ok(Some(Layer::from_sorted(level, self.rows.iter().map(|&(cell, value)| (cell.index(), value)))))
+        Ok(Some(Layer { level, cells: Arc::new(cells), values }))
     }
 }
 

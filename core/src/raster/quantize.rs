@@ -213,7 +213,9 @@ impl<'a> Quantizer<'a> {
         work.check_cells(cells, level)?;
         let (task_cells, load) = walk::plan(cells, nanos);
         let fits_chart = (MAX_RADIUS / (2.0 * level.cell_radius())).powi(2).max(256.0) as u64;
-        let visitor = OnRaster { reach, block: (100_000.0 / nanos).clamp(1.0, 1024.0) as u64 };
+        // Large blocks would mostly lie beside a small raster.
+        let visitor =
+            OnRaster { reach, block: (100_000.0 / nanos).min(64.0 + cells / 16.0).clamp(1.0, 1024.0) as u64 };
         let walk = Walk { selection, stop: work.stop };
         let bounds = self.mosaic.bounds;
         let middle = frame.coordinates([0, 1].map(|k| 0.5 * (bounds.min[k] + bounds.max[k]) as f64))[0];

@@ -118,9 +118,17 @@ pub struct Summarizer<'a> {
 impl Summarizer<'_> {
     /// The outlines of a block's cells, end to end, and which points belong to each.
     pub fn outlines(&self, block: &Block) -> (Points, Vec<Range<usize>>) {
-        let (mut points, mut rings) =
-            (Vec::with_capacity(6 * block.indexes.len()), Vec::with_capacity(block.indexes.len()));
         let (is_large, radius) = (self.level.spacing() > 20_000.0, self.level.cell_radius());
+        let is_polar = |center: Vec3| center.x * center.x + center.y * center.y < radius * radius;
+        if !is_large && !block.centers.iter().any(is_polar) {
+            let (mut points, mut ends) = (Points::default(), Vec::new());
+            self.level.all_corners(&block.indexes, &mut points, &mut ends);
+            return (
+                points,
+                ends.iter().scan(0, |start, &end| Some(std::mem::replace(start, end)..end)).collect(),
+            );
+        }
+        let (mut points, mut rings) = (Vec::new(), Vec::new());
         for (&index, center) in block.indexes.iter().zip(block.centers.iter()) {
             let start = points.len();
             if is_large {
@@ -128,7 +136,7 @@ impl Summarizer<'_> {
             } else {
                 self.level.corners(index, &mut points)
             }
-            if center.x * center.x + center.y * center.y < radius * radius {
+            if is_polar(center) {
                 let (pole, end) = (Vec3::new(0.0, 0.0, center.z.signum()), points.len());
                 let passes = |&i: &usize| {
                     Edge::new(points[i], points[if i + 1 < end { i + 1 } else { start }]).chord2(pole) < 1e-20
