@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 from osgeo import gdal
-from timing import Row, Timer, counting, serial, timed
 
 from harness import classmaps, data, files, gstat, site_twin, synthetic
 from harness.cluster import Database
+from timing import Row, Timer, counting, serial, timed
 
 VARIOGRAM = {"model": "exponential", "nugget": 0.001, "psill": 2, "range": 450}
 
@@ -30,34 +30,74 @@ def distance(db: Database) -> Iterator[Row]:
     ours = counting(db, transform.format(12, "disdyakis"))
     for name, edges, target in [("ontario_450.geojson", "451", 40), ("ontario_detailed.gpkg", "30,805", 80)]:
         db.rows("DROP TABLE IF EXISTS shape, centers")
-        db.rows("CREATE TABLE shape AS SELECT ST_Transform(%s::geometry, 4326) AS g", files.geometry(db, data.path(f"boundaries/{name}")))
-        db.rows("CREATE TABLE centers AS SELECT dggs_center(c)::geography AS p FROM shape, dggs_cover(g, 12) AS c WHERE random() < 0.03")
+        db.rows(
+            "CREATE TABLE shape AS SELECT ST_Transform(%s::geometry, 4326) AS g",
+            files.geometry(db, data.path(f"boundaries/{name}")),
+        )
+        db.rows(
+            "CREATE TABLE centers AS SELECT dggs_center(c)::geography AS p "
+            "FROM shape, dggs_cover(g, 12) AS c WHERE random() < 0.03"
+        )
         outline, work = db.value("SELECT ST_Boundary(g)::geography FROM shape"), f"Distance, Ontario, {edges} edges"
-        yield Row(work, ours, "`ST_Distance`", serial(db, f"SELECT count(ST_Distance('{outline}'::geography, p)) FROM centers"), True, target)
+        yield Row(
+            work,
+            ours,
+            "`ST_Distance`",
+            serial(db, f"SELECT count(ST_Distance('{outline}'::geography, p)) FROM centers"),
+            True,
+            target,
+        )
         if target == 40:
             yield floor(db, work, transform.format(12, "disdyakis"))
             yield tenfold(work, counting(db, transform.format(14, "disdyakis")), ours)
         for grid, level, most in [("isea3h", 16, 2), ("h3", 8, 4)]:
-            yield Row(f"{work}, `{grid}`", counting(db, transform.format(level, grid)), "ours on `disdyakis`", ours, False, most)
+            yield Row(
+                f"{work}, `{grid}`",
+                counting(db, transform.format(level, grid)),
+                "ours on `disdyakis`",
+                ours,
+                False,
+                most,
+            )
 
 
 def warp(source: object, outputs: int, method: str) -> Timer:
     """To an equal-area projection, as ours is."""
     side = int(outputs**0.5)
-    return timed(lambda: gdal.Warp("", source, format="MEM", dstSRS="EPSG:6933", width=side, height=side, resampleAlg=method, outputType=gdal.GDT_Float64), side**2)
+    return timed(
+        lambda: gdal.Warp(
+            "",
+            source,
+            format="MEM",
+            dstSRS="EPSG:6933",
+            width=side,
+            height=side,
+            resampleAlg=method,
+            outputType=gdal.GDT_Float64,
+        ),
+        side**2,
+    )
 
 
 def raster(db: Database) -> Iterator[Row]:
     for title, name in [("Mount Hood", "lf_elev_220_mt_hood_utm.tif"), ("SRTM", "srtm_N00E010.tif")]:
         path = data.path(f"dem-large/{name}")
         source, rast = gdal.Translate("", str(path), format="MEM"), files.raster(db, path)
-        db.rows("DROP TABLE IF EXISTS dem, tiles, centers; CREATE TABLE dem (rast raster); ALTER TABLE dem ALTER rast SET STORAGE external")
-        db.rows("INSERT INTO dem VALUES (%s); CREATE TABLE tiles AS SELECT ST_Tile(rast, 32, 32) AS rast FROM dem", rast)
-        db.rows("CREATE TABLE centers AS SELECT dggs_center(cell) AS p FROM dem, dggs_quantize(rast) WHERE random() < 0.02")
+        db.rows(
+            "DROP TABLE IF EXISTS dem, tiles, centers; CREATE TABLE dem (rast raster); "
+            "ALTER TABLE dem ALTER rast SET STORAGE external"
+        )
+        db.rows(
+            "INSERT INTO dem VALUES (%s); CREATE TABLE tiles AS SELECT ST_Tile(rast, 32, 32) AS rast FROM dem", rast
+        )
+        db.rows(
+            "CREATE TABLE centers AS SELECT dggs_center(cell) AS p FROM dem, dggs_quantize(rast) WHERE random() < 0.02"
+        )
         db.rows("CREATE INDEX ON tiles USING gist (ST_ConvexHull(rast)); ANALYZE")
         query, work = "SELECT count(*) FROM dem, dggs_quantize(rast)", f"`bilinear`, {title}"
         peer = f"""SELECT count(ST_Value(rast, 1, q, resample => 'bilinear'))
-                   FROM centers, ST_Transform(p, {db.value("SELECT ST_SRID(rast) FROM dem")}) AS q JOIN tiles ON ST_ConvexHull(rast) && q"""
+                   FROM centers, ST_Transform(p, {db.value("SELECT ST_SRID(rast) FROM dem")}) AS q
+                       JOIN tiles ON ST_ConvexHull(rast) && q"""
         yield Row(work, counting(db, query), "`ST_Value`", serial(db, peer), True, 40)
         yield floor(db, work, query)
         yield Row(work, counting(db, query), "`gdalwarp`", warp(source, db.value(query), "bilinear"), True)
@@ -73,53 +113,99 @@ def layers(db: Database) -> Iterator[Row]:
     source = gdal.Translate("", str(path), format="MEM")
     db.rows("CREATE TABLE dem AS SELECT %s::raster AS rast", files.raster(db, path))
     for name, level in [("large", 17), ("small", 15)]:
-        db.rows(f"CREATE TABLE {name} AS SELECT dggs_layer_agg(cell, value) AS l FROM dem, dggs_quantize(rast, {level})")
+        db.rows(
+            f"CREATE TABLE {name} AS SELECT dggs_layer_agg(cell, value) AS l FROM dem, dggs_quantize(rast, {level})"
+        )
     side = int(db.value("SELECT dggs_count(l) FROM large") ** 0.5)
-    source = gdal.Translate("", source, format="MEM", width=side, height=side, outputType=gdal.GDT_Float32, resampleAlg="bilinear")
+    source = gdal.Translate(
+        "", source, format="MEM", width=side, height=side, outputType=gdal.GDT_Float32, resampleAlg="bilinear"
+    )
     slope = counting(db, "SELECT dggs_count(dggs_slope(l)) FROM large")
-    yield Row("Slope, Mount Hood", slope, "`gdaldem slope`", timed(lambda: gdal.DEMProcessing("", source, "slope", format="MEM"), side**2), False, 3)
+    yield Row(
+        "Slope, Mount Hood",
+        slope,
+        "`gdaldem slope`",
+        timed(lambda: gdal.DEMProcessing("", source, "slope", format="MEM"), side**2),
+        False,
+        3,
+    )
     postgis = "SELECT ST_Width(s) * ST_Height(s) FROM dem, ST_Slope(ST_Resize(rast, 150, 150)) AS s"
     yield Row("Slope, Mount Hood", slope, "`ST_Slope`", serial(db, postgis), True, 10)
     yield tenfold("Slope, Mount Hood", slope, counting(db, "SELECT dggs_count(dggs_slope(l)) FROM small"))
     db.rows("CREATE TABLE cells AS SELECT u.* FROM large, dggs_unnest(l) AS u LIMIT 1000000")
     db.rows("VACUUM ANALYZE")
     arrays = serial(db, "SELECT least(cardinality(array_agg(cell)), cardinality(array_agg(value))) FROM cells")
-    yield Row("`dggs_layer_agg`, a million rows", counting(db, "SELECT dggs_count(dggs_layer_agg(cell, value)) FROM cells"), "`array_agg`", arrays, False, 1.5)
-    db.rows("CREATE TABLE points AS SELECT dggs_center(cell) AS p FROM cells ORDER BY random() LIMIT 100000; ANALYZE points")
+    yield Row(
+        "`dggs_layer_agg`, a million rows",
+        counting(db, "SELECT dggs_count(dggs_layer_agg(cell, value)) FROM cells"),
+        "`array_agg`",
+        arrays,
+        False,
+        1.5,
+    )
+    db.rows(
+        "CREATE TABLE points AS SELECT dggs_center(cell) AS p FROM cells ORDER BY random() LIMIT 100000; ANALYZE points"
+    )
     large, small = (counting(db, f"SELECT count(dggs_value(l, p)) FROM {name}, points") for name in ("large", "small"))
     yield tenfold("`dggs_value` of a stored layer, 100,000 points", large, small, 2, "point")
 
 
 def plots(db: Database) -> Iterator[Row]:
     db.rows(
-        """CREATE TABLE plots AS SELECT g, ST_AsRaster(g, 10.0, 10.0) AS rast FROM generate_series(0, 99) AS i, generate_series(0, 99) AS j,
-               ST_MakeEnvelope(5e5 + 150 * i, 5e6 + 150 * j, 500100 + 150 * i, 5000100 + 150 * j, 32632) AS g; ANALYZE plots"""
+        """CREATE TABLE plots AS SELECT g, ST_AsRaster(g, 10.0, 10.0) AS rast
+           FROM generate_series(0, 99) AS i, generate_series(0, 99) AS j,
+               ST_MakeEnvelope(5e5 + 150 * i, 5e6 + 150 * j, 500100 + 150 * i, 5000100 + 150 * j, 32632) AS g;
+                   ANALYZE plots"""
     )
-    each, once = "SELECT count(*) FROM plots, dggs_distance_transform(g, 1, 19)", "SELECT count(*) FROM dggs_distance_transform((SELECT ST_Collect(g) FROM plots), 1, 19)"
+    each, once = (
+        "SELECT count(*) FROM plots, dggs_distance_transform(g, 1, 19)",
+        "SELECT count(*) FROM dggs_distance_transform((SELECT ST_Collect(g) FROM plots), 1, 19)",
+    )
     yield Row("Distance, 10,000 plots of 1 ha", counting(db, each), "one call for all", counting(db, once), False)
     peer = "SELECT count(ST_Transform(geom, 4326)) FROM (TABLE plots LIMIT 500) AS p, ST_PixelAsCentroids(rast)"
-    yield Row("`bilinear`, 10,000 plots of 1 ha", counting(db, "SELECT count(*) FROM plots, dggs_quantize(rast)"), "`ST_PixelAsCentroids`", serial(db, peer), True)
+    yield Row(
+        "`bilinear`, 10,000 plots of 1 ha",
+        counting(db, "SELECT count(*) FROM plots, dggs_quantize(rast)"),
+        "`ST_PixelAsCentroids`",
+        serial(db, peer),
+        True,
+    )
 
 
 def tiles(db: Database) -> Iterator[Row]:
-    db.rows("CREATE TABLE dem AS SELECT ST_Tile(%s::raster, 128, 128) AS rast", files.raster(db, data.path("dem-large/srtm_N00E010.tif")))
+    db.rows(
+        "CREATE TABLE dem AS SELECT ST_Tile(%s::raster, 128, 128) AS rast",
+        files.raster(db, data.path("dem-large/srtm_N00E010.tif")),
+    )
 
     def pipeline(height: float) -> float:
         db.rows("DROP TABLE IF EXISTS surface")
-        db.rows("CREATE TABLE surface AS SELECT * FROM dggs_quantize_tiles('dem', 'rast', 10, 19, region => ST_MakeEnvelope(10, 0, 11, %s, 4326))", height)
+        db.rows(
+            "CREATE TABLE surface AS SELECT * FROM dggs_quantize_tiles('dem', 'rast', 10, 19, "
+            "region => ST_MakeEnvelope(10, 0, 11, %s, 4326))",
+            height,
+        )
         db.rows("SELECT count(*) FROM surface, dggs_pyramid(layer, 10)")
         return float(db.value("SELECT sum(dggs_count(layer)) FROM surface"))
 
     large, small = (timed(partial(pipeline, height), height * 1.99e8) for height in (0.503, 0.0503))
     yield tenfold("Table form and pyramid, 100 million cells", large, small, 1.5, rounds=1)
     status = Path(f"/proc/{db.connection.get_backend_pid()}/status").read_text()
-    print(f"| The same: the backend's peak memory | | {int(status.split('VmHWM:')[1].split()[0]) >> 10} MB | | under 500 | | | |")
+    print(
+        f"| The same: the backend's peak memory | | {int(status.split('VmHWM:')[1].split()[0]) >> 10} MB | | "
+        "under 500 | | | |"
+    )
 
 
 def geostatistics(db: Database) -> Iterator[Row]:
     log = data.ohio("asplanted").distinct()
     db.rows("CREATE TABLE log AS SELECT %s::geometry AS g", log.sql())
-    centers = np.array(db.rows("SELECT ST_X(p), ST_Y(p) FROM log, dggs_krige(g, 20), ST_Transform(dggs_center(cell), %s) AS p", files.srid_of_proj(db, log.projection)))
+    centers = np.array(
+        db.rows(
+            "SELECT ST_X(p), ST_Y(p) FROM log, dggs_krige(g, 20), ST_Transform(dggs_center(cell), %s) AS p",
+            files.srid_of_proj(db, log.projection),
+        )
+    )
 
     def peer(arguments: str) -> Timer:
         code = f"m <- {gstat.model(VARIOGRAM)}; system.time(krige_with(m, {arguments}))[['elapsed']]"
@@ -129,11 +215,23 @@ def geostatistics(db: Database) -> Iterator[Row]:
     for neighbors in (16, 32):
         ours = counting(db, "SELECT count(*) FROM log, dggs_krige(g, 20, NULL, %s, %s)", variogram, neighbors)
         yield Row(f"Kriging, Ohio planter, {neighbors} neighbours", ours, "gstat", peer(f"nmax = {neighbors}"), True, 6)
-    ours = counting(db, "SELECT sum(dggs_count(layer)) / 50 FROM log, dggs_simulate(g, 20, NULL, %s, realizations => 50)", variogram)
-    yield Row(f"Simulation, 50 realizations of {len(centers):,} cells", ours, "gstat", peer("nmax = 16, nsim = 50, beta = 311"), True, 5)
+    ours = counting(
+        db, "SELECT sum(dggs_count(layer)) / 50 FROM log, dggs_simulate(g, 20, NULL, %s, realizations => 50)", variogram
+    )
+    yield Row(
+        f"Simulation, 50 realizations of {len(centers):,} cells",
+        ours,
+        "gstat",
+        peer("nmax = 16, nsim = 50, beta = 311"),
+        True,
+        5,
+    )
     for name, count in [("large", 1_000_000), ("small", 100_000)]:
         x, y = np.divmod(np.arange(count), 4 * int(count**0.5))
-        db.rows(f"CREATE TABLE {name} AS SELECT %s::geometry AS g", data.multipoint(np.c_[10 + 1e-4 * x, 45 + 4.5e-6 * y, np.sin(x / 9) + np.sin(y / 99)]))
+        db.rows(
+            f"CREATE TABLE {name} AS SELECT %s::geometry AS g",
+            data.multipoint(np.c_[10 + 1e-4 * x, 45 + 4.5e-6 * y, np.sin(x / 9) + np.sin(y / 99)]),
+        )
     large, small = (counting(db, f"SELECT count(*) FROM {name}, dggs_krige(g, 20)") for name in ("large", "small"))
     yield tenfold("Kriging with a fit, a million points, cells in proportion", large, small)
 
@@ -143,19 +241,36 @@ def sites(db: Database) -> Iterator[Row]:
         boundary, seasons, dem = synthetic.farm(Path(folder), 1.51)
         field, rasters = files.geometry(db, boundary), [files.raster(db, path) for path in (seasons[0], dem)]
     layer = "(SELECT dggs_layer_agg(cell, value) FROM dggs_quantize(%s::raster, 19, region => ST_Buffer(g, 20)))"
-    db.rows(f"CREATE TABLE farm AS SELECT g, {layer} AS performance, {layer} AS elevation FROM CAST(%s AS geometry) AS g", *rasters, field)
+    db.rows(
+        f"CREATE TABLE farm AS SELECT g, {layer} AS performance, {layer} AS elevation FROM CAST(%s AS geometry) AS g",
+        *rasters,
+        field,
+    )
     site_twin.prepare(db, *db.row("SELECT performance, elevation FROM farm"))
     cells = db.value("SELECT count(*) FROM farm, dggs_cover(g, 19)")
     db.rows("SET jit = off")
-    ours = timed(lambda: db.rows("SELECT s.* FROM farm, dggs_select_sites(g, performance, elevation, spacing => 300) AS s"), cells)
-    yield Row("Site selection, 200 ha, synthetic", ours, "its SQL twin", timed(lambda: site_twin.select(db, field, 30, 300), cells), True, 100, rounds=2)
+    ours = timed(
+        lambda: db.rows("SELECT s.* FROM farm, dggs_select_sites(g, performance, elevation, spacing => 300) AS s"),
+        cells,
+    )
+    yield Row(
+        "Site selection, 200 ha, synthetic",
+        ours,
+        "its SQL twin",
+        timed(lambda: site_twin.select(db, field, 30, 300), cells),
+        True,
+        100,
+        rounds=2,
+    )
 
 
 def generalization(db: Database) -> Iterator[Row]:
     timers = []
     for name in (classmaps.MAPS[2], classmaps.MAPS[0]):
         found = classmaps.load(db, name)
-        patches = db.value("SELECT patches FROM CAST(%s AS raster) AS r, dggs_generalization_cost(r, r, 1)", found.raster())
+        patches = db.value(
+            "SELECT patches FROM CAST(%s AS raster) AS r, dggs_generalization_cost(r, r, 1)", found.raster()
+        )
         query = "SELECT ST_Width(dggs_generalize(%s::raster, %s))"
         timers.append(timed(partial(db.rows, query, found.raster(), 17 * found.pixel_area), patches))
     yield tenfold("Generalization, Georgia, 1200 x 1200", timers[0], timers[1], 2, "patch", 1)

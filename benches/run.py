@@ -10,9 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import cases
-from timing import Row, Timer
-
 from harness import ROOT, cluster, data
+from timing import Row, Timer
 
 
 def verdict(row: Row, ratio: float) -> str:
@@ -31,10 +30,30 @@ def report(db: cluster.Database, row: Row) -> None:
         with_threads(row.ours, "DEFAULT")
     timers = [(row.ours, "1"), (row.peer, "DEFAULT"), (row.ours, "DEFAULT")]
     alone, peer, ours = zip(*([with_threads(*timer) for timer in timers] for _ in range(row.rounds)), strict=True)
-    ratios, single = ([b / a if row.is_speed else a / b for a, b in zip(own, peer, strict=True)] for own in (ours, alone))
+    ratios, single = (
+        [b / a if row.is_speed else a / b for a, b in zip(own, peer, strict=True)] for own in (ours, alone)
+    )
     ratio, gain = statistics.median(ratios), statistics.median(alone) / statistics.median(ours)
-    cells = [row.work, row.against, f"{ratio:.3g} {'x as fast' if row.is_speed else 'x the time'}", f"{min(ratios):.3g} to {max(ratios):.3g}"]
-    print("|", " | ".join([*cells, verdict(row, ratio), f"{statistics.median(single):.3g}", f"{gain:.2f}", f"{statistics.median(ours) * 1e6:.3g} us a {row.unit}"]), "|", flush=True)
+    cells = [
+        row.work,
+        row.against,
+        f"{ratio:.3g} {'x as fast' if row.is_speed else 'x the time'}",
+        f"{min(ratios):.3g} to {max(ratios):.3g}",
+    ]
+    print(
+        "|",
+        " | ".join(
+            [
+                *cells,
+                verdict(row, ratio),
+                f"{statistics.median(single):.3g}",
+                f"{gain:.2f}",
+                f"{statistics.median(ours) * 1e6:.3g} us a {row.unit}",
+            ]
+        ),
+        "|",
+        flush=True,
+    )
 
 
 def criterion() -> Iterator[str]:
@@ -57,7 +76,11 @@ def main() -> None:
     def is_wanted(name: str) -> bool:
         return name in sys.argv[1:] or len(sys.argv) == 1
 
-    print("| Work | Peer | Median ratio | Spread | Target | With one thread | Gain of threads | Our time |\n" + "|---" * 8 + "|")
+    print(
+        "| Work | Peer | Median ratio | Spread | Target | With one thread | Gain of threads | Our time |\n"
+        + "|---" * 8
+        + "|"
+    )
     with cluster.throwaway(["max_wal_size = 8GB", "autovacuum = off"]) as server:
         for group in [group for group in cases.GROUPS if is_wanted(group.__name__)]:
             db = server.create(group.__name__)

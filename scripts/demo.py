@@ -39,7 +39,9 @@ def given_inputs() -> Inputs | None:
     if not (field or performance or dem):
         return None
     if not (field and performance.strip()):
-        raise UserError('give both FIELD and PERFORMANCE, as in: make demo FIELD=boundary.shp PERFORMANCE="2021.tif 2022.tif"')
+        raise UserError(
+            'give both FIELD and PERFORMANCE, as in: make demo FIELD=boundary.shp PERFORMANCE="2021.tif 2022.tif"'
+        )
     inputs = Inputs(field, split_paths(performance), dem or None, f"Zones and sampling sites: {Path(field).stem}")
     files.open_vector(field)
     for path in inputs.seasons + ([dem] if dem else []):
@@ -69,7 +71,8 @@ def load(db: cluster.Database, inputs: Inputs) -> int:
     db.notices()
     # Resolution 19 suits 10 m imagery. Small plots get at least 1,000 cells, and estates at most 2 million.
     resolution: int = db.value(
-        "SELECT dggs_resolution_for(greatest(least(62, a / 1000), a / 500000)) FROM field, ST_Area(geom::geography) AS a"
+        "SELECT dggs_resolution_for(greatest(least(62, a / 1000), a / 500000)) "
+        "FROM field, ST_Area(geom::geography) AS a"
     )
     for table, path in [("seasons", path) for path in inputs.seasons] + ([("dem", inputs.dem)] if inputs.dem else []):
         rast = files.raster_near(db, path, field)

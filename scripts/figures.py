@@ -8,11 +8,11 @@ import time
 from pathlib import Path
 from typing import Any
 
-import demo
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
+import demo
 from harness import ROOT, classmaps, cluster, data, draw, gstat, resampling, surveys
 from harness.cluster import Cluster, Database
 
@@ -45,14 +45,23 @@ def parents(server: Cluster, db: Database) -> None:
     figure, axes = sheet(1, 3, 11, 4)
     outline = "ST_AsGeoJSON(ST_Transform(dggs_boundary(c), '+proj=aeqd +lon_0=10 +lat_0=45'::text))"
     near = db.column("SELECT dggs_disk(dggs_cell(ST_Point(10, 45, 4326), 12, 'isea3h'), 1)")
-    for panel, (depth, title) in zip(axes, [(1, "Children"), (2, "Grandchildren"), (5, "Five resolutions down")], strict=True):
+    for panel, (depth, title) in zip(
+        axes, [(1, "Children"), (2, "Grandchildren"), (5, "Five resolutions down")], strict=True
+    ):
         for k, parent in enumerate(near):
             for shape in db.column(f"SELECT {outline} FROM dggs_children(%s, %s) AS c", parent, 12 + depth):
-                panel.add_patch(draw.patch(shape, facecolor=matplotlib.colormaps["Set2"](k), edgecolor="white", linewidth=1 / depth))
+                panel.add_patch(
+                    draw.patch(shape, facecolor=matplotlib.colormaps["Set2"](k), edgecolor="white", linewidth=1 / depth)
+                )
             shape = db.value(f"SELECT {outline} FROM CAST(%s AS dggs_cell) AS c", parent)
             panel.add_patch(draw.patch(shape, facecolor="none", edgecolor="black", zorder=3))
-            center = "SELECT ST_X(p), ST_Y(p) FROM ST_Transform(dggs_center(%s), '+proj=aeqd +lon_0=10 +lat_0=45'::text) AS p"
-            panel.plot(*db.row(center, parent), "o", color=matplotlib.colormaps["Set2"](k), markeredgecolor="black", zorder=4)
+            center = (
+                "SELECT ST_X(p), ST_Y(p) FROM ST_Transform(dggs_center(%s), "
+                "'+proj=aeqd +lon_0=10 +lat_0=45'::text) AS p"
+            )
+            panel.plot(
+                *db.row(center, parent), "o", color=matplotlib.colormaps["Set2"](k), markeredgecolor="black", zorder=4
+            )
         panel.set(title=title)
         panel.autoscale_view()
     figure.savefig(IMAGES / "parents.png")
@@ -63,7 +72,14 @@ def sites(server: Cluster, db: Database) -> None:
         headland = 30 if name == "cook-farm" else 8
         query = "SELECT objective, avg(improvement) FROM dggs_site_report(%s, %s, %s, headland => %s) GROUP BY 1"
         means = dict(db.rows(query, *data.field(db, name), headland))
-        row(name, headland, *(f"{means[key]:.0f}" if key in means else "no DEM" for key in ("performance_gap", "zone_distance", "slope")))
+        row(
+            name,
+            headland,
+            *(
+                f"{means[key]:.0f}" if key in means else "no DEM"
+                for key in ("performance_gap", "zone_distance", "slope")
+            ),
+        )
 
 
 def variograms(server: Cluster, db: Database) -> None:
@@ -81,7 +97,13 @@ def fusion(server: Cluster, db: Database) -> None:
     for method in studies[0]:
         plot.plot(range(1, 21), np.mean([study[method] for study in studies], axis=0), marker=".", label=method)
         row(method, *(f"{study[method][-1]:.3f}" for study in studies))
-    plot.set(xlabel="Surveys", ylabel="RMSE in metres, mean of three seeds", xticks=range(0, 21, 2), ylim=0, title="Synthetic surveys of Cook Farm")
+    plot.set(
+        xlabel="Surveys",
+        ylabel="RMSE in metres, mean of three seeds",
+        xticks=range(0, 21, 2),
+        ylim=0,
+        title="Synthetic surveys of Cook Farm",
+    )
     plot.legend()
     logs = [data.ohio(name).sql() for name in data.OHIO_LOGS[:2]]
     db.rows("CREATE TABLE t AS SELECT dggs_layer_agg(cell, value) AS l FROM dggs_survey_dem(%s::geometry[], 21)", logs)
@@ -91,25 +113,47 @@ def fusion(server: Cluster, db: Database) -> None:
 
 
 def resample(server: Cluster, db: Database) -> None:
-    for name, log in [("Ohio", resampling.straight_passes(data.ohio("asplanted"))), ("Cook Farm", resampling.cook_passes())]:
+    for name, log in [
+        ("Ohio", resampling.straight_passes(data.ohio("asplanted"))),
+        ("Cook Farm", resampling.cook_passes()),
+    ]:
         for every in (2, 4, 8):
             none, *targeted, full = resampling.study(db, log, every)
             affordable = [outcome for outcome in targeted if outcome.minutes <= 0.6 * full.minutes]
             best = min(affordable, key=lambda outcome: outcome.rmse)
             gain = (none.rmse - best.rmse) / (none.rmse - full.rmse)
             results = (f"{outcome.rmse:.3f} m, {outcome.minutes:.0f} min" for outcome in (best, full))
-            row(name, every, f"{none.rmse:.3f} m", f"{best.threshold:.2g}", *results, f"{gain:.0%} for {best.minutes / full.minutes:.0%}")
+            row(
+                name,
+                every,
+                f"{none.rmse:.3f} m",
+                f"{best.threshold:.2g}",
+                *results,
+                f"{gain:.0%} for {best.minutes / full.minutes:.0%}",
+            )
 
 
 def soil_loss(server: Cluster, db: Database) -> None:
     resampling.load_cook_farm(db)
     figure, axes = sheet(2, 3, 11, 4.6)
     for column, rmse in enumerate((0.025, 0.7, 2.3)):
-        server.psql(db.name, "-v", "resolution=19", "-v", f"rmse={rmse}", "-v", "tolerance=11.2", "-f", ROOT / "examples/soil_loss.sql")
+        server.psql(
+            db.name,
+            "-v",
+            "resolution=19",
+            "-v",
+            f"rmse={rmse}",
+            "-v",
+            "tolerance=11.2",
+            "-f",
+            ROOT / "examples/soil_loss.sql",
+        )
         mean, share = db.row("TABLE soil_loss_summary")
         row(f"{rmse} m", f"{mean:.1f}", f"{share:.0%}")
         for line, (part, label) in enumerate([("mean", "Mean"), ("ci95", "Half of the 95% interval")]):
-            image = axes[line, column].imshow(pixels(db, f"(SELECT {part} FROM soil_loss)"), cmap="YlOrRd", vmin=0, vmax=30)
+            image = axes[line, column].imshow(
+                pixels(db, f"(SELECT {part} FROM soil_loss)"), cmap="YlOrRd", vmin=0, vmax=30
+            )
             axes[line, 0].set_ylabel(label)
         axes[0, column].set_title(f"DEM with an RMSE of {rmse} m")
         db.rows("DROP TABLE elevation, soil_loss CASCADE")
@@ -126,15 +170,37 @@ def generalization(server: Cluster, db: Database) -> None:
             start, results = time.perf_counter(), [found.generalize(db, size)]
             seconds, results = time.perf_counter() - start, classmaps.filtered(found.pixels, size) + results
             costs = [found.cost(db, result, size) for result in results]
-            seeds = [costs[2]] + [found.cost(db, found.generalize(db, size, seed), size) for seed in range(1, 5) if found.pixels.size < 1e5]
+            seeds = [costs[2]] + [
+                found.cost(db, found.generalize(db, size, seed), size)
+                for seed in range(1, 5)
+                if found.pixels.size < 1e5
+            ]
             spread = f"{max(seeds) / min(seeds) - 1:.1%}" if len(seeds) > 1 else ""
-            row(Path(name).stem, size, *(f"{cost:.1f}" for cost in costs), f"{1 - costs[2] / min(costs[:2]):.0%}", spread, f"{seconds:.1f}")
+            row(
+                Path(name).stem,
+                size,
+                *(f"{cost:.1f}" for cost in costs),
+                f"{1 - costs[2] / min(costs[:2]):.0%}",
+                spread,
+                f"{seconds:.1f}",
+            )
             if size == 17 and name in shown:
-                classes, window = np.unique(found.pixels), np.s_[600:720, 500:620] if found.pixels.size > 1e5 else np.s_[:]
+                classes, window = (
+                    np.unique(found.pixels),
+                    np.s_[600:720, 500:620] if found.pixels.size > 1e5 else np.s_[:],
+                )
                 for panel, result in zip(axes[shown[name]], [found.pixels, *results], strict=True):
-                    panel.imshow(np.searchsorted(classes, result[window]) * 3 % 20, cmap="tab20", vmin=0, vmax=19, interpolation="none")
+                    panel.imshow(
+                        np.searchsorted(classes, result[window]) * 3 % 20,
+                        cmap="tab20",
+                        vmin=0,
+                        vmax=19,
+                        interpolation="none",
+                    )
                 axes[shown[name], 0].set_ylabel(Path(name).stem)
-    for panel, title in zip(axes[0], ["Original", "gdal_sieve", "Majority, then gdal_sieve", "dggs_generalize"], strict=True):
+    for panel, title in zip(
+        axes[0], ["Original", "gdal_sieve", "Majority, then gdal_sieve", "dggs_generalize"], strict=True
+    ):
         panel.set_title(title)
     figure.savefig(IMAGES / "generalization.png")
 
@@ -142,7 +208,14 @@ def generalization(server: Cluster, db: Database) -> None:
 def qgis(server: Cluster, db: Database) -> None:
     data.load_maps(db)
     server.psql(db.name, "-f", ROOT / "examples/publish.sql")
-    command: list[Any] = [sys.executable, ROOT / "scripts/harness/qgis_view.py", server.home, db.name, "public", IMAGES / "qgis.png"]
+    command: list[Any] = [
+        sys.executable,
+        ROOT / "scripts/harness/qgis_view.py",
+        server.home,
+        db.name,
+        "public",
+        IMAGES / "qgis.png",
+    ]
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
 
 

@@ -34,7 +34,8 @@ FROM (
     FROM pg_operator
     UNION ALL
     SELECT oid, 'pg_type', typname, concat('TYPE ', typname, ' (' || (
-        SELECT string_agg(format('%s %s', attname, atttypid::regtype), ', ' ORDER BY attnum) FROM pg_attribute WHERE attrelid = typrelid) || ')')
+        SELECT string_agg(format('%s %s', attname, atttypid::regtype), ', ' ORDER BY attnum) FROM pg_attribute
+            WHERE attrelid = typrelid) || ')')
     FROM pg_type WHERE typcategory <> 'A'
 ) AS o
 JOIN pg_depend ON objid = o.oid AND classid = catalog::regclass AND deptype = 'e'
@@ -67,7 +68,9 @@ def reference(db: cluster.Database) -> str:
         homes = [topic for topic in topics if re.search(rf"ON \w+ {re.escape(short(name))}[( ]", sources[topic])]
         home = next((topic for topic in homes if start in sources[topic]), homes[0])
         entries[home].setdefault(comment, []).append(wrapped(short(signature)))
-    text = "# SQL reference\n\n`make docs` writes this page from the extension's comments, which `\\df+` shows in psql.\n"
+    text = (
+        "# SQL reference\n\n`make docs` writes this page from the extension's comments, which `\\df+` shows in psql.\n"
+    )
     for topic, title in TOPICS.items():
         text += f"\n## {title}\n"
         for comment, signatures in entries[topic].items():

@@ -13,15 +13,21 @@ from harness import ROOT, cluster
 def run(command: Sequence[str | Path], passed: str, failed: str, env: dict[str, str] | None = None) -> tuple[int, int]:
     """Counts the lines that report a pass or a failure. A runner that fails without one counts as one failure."""
     counts = [0, 0]
-    with subprocess.Popen(command, cwd=ROOT, env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as child:
+    with subprocess.Popen(
+        command, cwd=ROOT, env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    ) as child:
         for line in child.stdout or []:
             print(line, end="", flush=True)
-            counts = [count + bool(re.search(pattern, line)) for count, pattern in zip(counts, (passed, failed), strict=True)]
+            counts = [
+                count + bool(re.search(pattern, line)) for count, pattern in zip(counts, (passed, failed), strict=True)
+            ]
     return counts[0], max(counts[1], int(child.returncode != 0))
 
 
 def rust() -> tuple[int, int]:
-    return run(["cargo", "test", "-p", "dggs-core", "--no-fail-fast"], r"^test .* \.\.\. ok$", r"^test .* \.\.\. FAILED$")
+    return run(
+        ["cargo", "test", "-p", "dggs-core", "--no-fail-fast"], r"^test .* \.\.\. ok$", r"^test .* \.\.\. FAILED$"
+    )
 
 
 def regress() -> tuple[int, int]:

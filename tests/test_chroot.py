@@ -25,8 +25,12 @@ def inside(root, script):
 def root(request, tmp_path):
     """Debian with Rust, git and make. It also gets this machine's cargo-pgrx and trusted certificates."""
     root = tmp_path / "root"
-    subprocess.run(["debootstrap", "--variant=minbase", "--include=git,make,ca-certificates", request.param, root], check=True)
-    toolchain = subprocess.run(["rustc", "--print", "sysroot"], check=True, capture_output=True, text=True).stdout.strip()
+    subprocess.run(
+        ["debootstrap", "--variant=minbase", "--include=git,make,ca-certificates", request.param, root], check=True
+    )
+    toolchain = subprocess.run(
+        ["rustc", "--print", "sysroot"], check=True, capture_output=True, text=True
+    ).stdout.strip()
     shutil.copytree(toolchain, root / "rust", ignore=shutil.ignore_patterns("doc"))
     shutil.copy(shutil.which("cargo-pgrx"), root / "rust/bin")
     shutil.copy("/etc/hosts", root / "etc")
@@ -44,9 +48,13 @@ def root(request, tmp_path):
 @pytest.mark.parametrize(("root", "major"), [("bookworm", 15), ("trixie", 17)], indirect=["root"])
 def test_a_fresh_system_builds_installs_and_passes(root, major):
     main_job = "pg_virtualenv sh -c 'psql -v ON_ERROR_STOP=1 -c \"CREATE EXTENSION dggs CASCADE\" -f /job.sql'"
-    (root / "job.sql").write_text((ROOT / "README.md").read_text().split("```sql\n")[1].split("```")[0].replace("CREATE EXTENSION", "--"))
+    (root / "job.sql").write_text(
+        (ROOT / "README.md").read_text().split("```sql\n")[1].split("```")[0].replace("CREATE EXTENSION", "--")
+    )
     inside(root, f"git clone file:///dggs.git /dggs; /dggs/scripts/image.sh build {major} /packages")
     assert "(6 rows)" in inside(root, f"/dggs/scripts/image.sh install /packages; {main_job}")
     assert "(6 rows)" in inside(root, f"dpkg --purge postgresql-{major}-dggs; cd /dggs; make install; {main_job}")
     assert "Wrote sites.geojson" in inside(root, "cd /dggs; make demo")
-    assert inside(root, "cd /dggs; PYTHONPATH=scripts python3 scripts/run_tests.py --regress").endswith(" passed, 0 failed\n")
+    assert inside(root, "cd /dggs; PYTHONPATH=scripts python3 scripts/run_tests.py --regress").endswith(
+        " passed, 0 failed\n"
+    )

@@ -7,20 +7,24 @@ import subprocess
 
 import psycopg2
 import pytest
-from support import PARALLEL, peak_megabytes, plan
 
 from harness import ROOT, cluster, data
+from support import PARALLEL, peak_megabytes, plan
 
 OWN_SCHEMAS = """CREATE SCHEMA "G I S"; CREATE SCHEMA grid;
-    CREATE EXTENSION postgis SCHEMA "G I S"; CREATE EXTENSION postgis_raster SCHEMA "G I S"; CREATE EXTENSION dggs SCHEMA grid"""
+    CREATE EXTENSION postgis SCHEMA "G I S"; CREATE EXTENSION postgis_raster SCHEMA "G I S";
+        CREATE EXTENSION dggs SCHEMA grid"""
 STORED = """
 SET search_path = public, grid, "G I S";
 CREATE TABLE cells (cell dggs_cell PRIMARY KEY, value float8) PARTITION BY RANGE (cell);
 CREATE TABLE early PARTITION OF cells FOR VALUES FROM (MINVALUE) TO ('isea3h:A4-0-A');
 CREATE TABLE late PARTITION OF cells DEFAULT;
-INSERT INTO cells SELECT c, sin(c::bigint % 999) FROM unnest('{disdyakis, isea3h, isea3h_dggrid, isea3h_canada, h3}'::text[]) AS g, dggs_cells(2, g) AS c;
-CREATE INDEX ON cells USING brin (cell); CREATE INDEX ON cells USING hash (cell); CREATE INDEX ON cells (dggs_parent(cell));
-CREATE TABLE layers AS SELECT dggs_layer_agg(cell, round(value * k)) AS a, dggs_layer_agg(cell, value) AS b FROM cells, unnest('{0, 1e3, 1e9}'::float8[]) AS k GROUP BY dggs_grid(cell), k;
+INSERT INTO cells SELECT c, sin(c::bigint % 999) FROM
+    unnest('{disdyakis, isea3h, isea3h_dggrid, isea3h_canada, h3}'::text[]) AS g, dggs_cells(2, g) AS c;
+CREATE INDEX ON cells USING brin (cell); CREATE INDEX ON cells USING hash (cell);
+    CREATE INDEX ON cells (dggs_parent(cell));
+CREATE TABLE layers AS SELECT dggs_layer_agg(cell, round(value * k)) AS a, dggs_layer_agg(cell, value) AS b
+    FROM cells, unnest('{0, 1e3, 1e9}'::float8[]) AS k GROUP BY dggs_grid(cell), k;
 CREATE TABLE points AS SELECT ST_Point(n, n, 4326) AS geom FROM generate_series(1, 50) AS n;
 CREATE INDEX ON points (dggs_cell(geom, 9, 'h3'));
 CREATE MATERIALIZED VIEW slopes AS SELECT dggs_slope(b), dggs_generalize(a * 0, 1) FROM layers;
@@ -61,7 +65,9 @@ def test_copy_comes_back_bit_for_bit(farm, kind, name):
     farm.connection.cursor().copy_expert(f"COPY public.{name} TO STDOUT (FORMAT {kind})", stream)
     stream.seek(0)
     farm.connection.cursor().copy_expert(f"COPY copied FROM STDIN (FORMAT {kind})", stream)
-    copied, original = (farm.rows(f"SELECT md5(record_send(t)) FROM {table} AS t") for table in ("copied", f"public.{name}"))
+    copied, original = (
+        farm.rows(f"SELECT md5(record_send(t)) FROM {table} AS t") for table in ("copied", f"public.{name}")
+    )
     farm.rows("ROLLBACK")
     assert copied == original != []
 
@@ -70,14 +76,18 @@ def test_a_layer_of_fifty_million_cells_survives_dumps_and_copy(server, tmp_path
     db = server.create("large")
     db.rows(
         """CREATE TABLE t AS WITH part AS (
-               SELECT (SELECT dggs_layer_agg(c, c::bigint % 1009 / 7.0::float8) FROM dggs_children(root, 11) AS c) AS layer
+               SELECT (SELECT dggs_layer_agg(c, c::bigint % 1009 / 7.0::float8)
+                   FROM dggs_children(root, 11) AS c) AS layer
                FROM dggs_cells(1) AS root LIMIT 48) SELECT dggs_mosaic(layer) AS layer FROM part"""
     )
     fingerprint = "SELECT DISTINCT dggs_count(layer), md5(_dggs_layer_send(layer)) FROM t"
     before = db.rows(fingerprint)
     assert before[0][0] > 50e6
     server.client("pg_dump", "-Fc", "-Z0", "-a", "-t", "t", "-f", tmp_path / "dump", "large")
-    db.rows(f"COPY t TO '{server.home}/layer' (FORMAT binary); TRUNCATE t; COPY t FROM '{server.home}/layer' (FORMAT binary)")
+    db.rows(
+        f"COPY t TO '{server.home}/layer' (FORMAT binary); TRUNCATE t; COPY t "
+        f"FROM '{server.home}/layer' (FORMAT binary)"
+    )
     server.client("pg_restore", "--exit-on-error", "-d", "large", tmp_path / "dump")
     assert db.rows(fingerprint) == before and db.value("SELECT count(*) FROM t") == 2
     db.rows("DROP TABLE t")
@@ -85,19 +95,36 @@ def test_a_layer_of_fifty_million_cells_survives_dumps_and_copy(server, tmp_path
 
 
 def test_everything_works_for_a_plain_role_with_an_empty_search_path(server, farm):
-    farm.rows('CREATE ROLE agronomist LOGIN; GRANT USAGE ON SCHEMA grid, "G I S" TO agronomist; CREATE SCHEMA mine AUTHORIZATION agronomist')
+    farm.rows(
+        'CREATE ROLE agronomist LOGIN; GRANT USAGE ON SCHEMA grid, "G I S" TO agronomist; '
+        "CREATE SCHEMA mine AUTHORIZATION agronomist"
+    )
     farm.rows("GRANT ALL ON public.layer_styles, public.layer_styles_id_seq TO agronomist")
     farm.rows('CREATE TABLE public.secret (rast "G I S".raster)')
     db = server.connect(farm.name, "agronomist")
     db.rows("""SET search_path = "G I S";
-        CREATE TABLE mine.dem AS SELECT ST_AddBand(ST_MakeEmptyRaster(30, 30, 5e5, 5e6, 10, -10, 0, 0, 32632), '8BUI'::text, 7) AS rast;
+        CREATE TABLE mine.dem AS SELECT ST_AddBand(ST_MakeEmptyRaster(30, 30, 5e5, 5e6, 10, -10, 0, 0, 32632),
+            '8BUI'::text, 7) AS rast;
         SET search_path = '';
-        CREATE TABLE mine.l AS SELECT grid.dggs_layer_agg(cell, value) AS l, grid.dggs_union(cell) AS g FROM grid.dggs_quantize('mine.dem', 'rast')""")
-    for call in ["select_sites(g, l, l)", "metadata(l)", "as_raster(l)", "soil_loss(l, 1, l, 1)", "generalize(rast, 500)", "distance_transform(g, 1, 18)",
-                 "survey_dem(ARRAY[\"G I S\".ST_Force3D(g)], 18)", "publish('mine.v', 'SELECT cell, value FROM mine.l, grid.dggs_unnest(l)', true, 'zones')"]:
+        CREATE TABLE mine.l AS SELECT grid.dggs_layer_agg(cell, value) AS l, grid.dggs_union(cell) AS g
+            FROM grid.dggs_quantize('mine.dem', 'rast')""")
+    for call in [
+        "select_sites(g, l, l)",
+        "metadata(l)",
+        "as_raster(l)",
+        "soil_loss(l, 1, l, 1)",
+        "generalize(rast, 500)",
+        "distance_transform(g, 1, 18)",
+        'survey_dem(ARRAY["G I S".ST_Force3D(g)], 18)',
+        "publish('mine.v', 'SELECT cell, value FROM mine.l, grid.dggs_unnest(l)', true, 'zones')",
+    ]:
         assert db.rows(f"SELECT grid.dggs_{call} FROM mine.l, mine.dem")[0] != (None,), call
-    for denied in ["SELECT grid.dggs_quantize('public.secret', 'rast')", "SET dggs.max_memory = '9GB'", "SET dggs.max_cells = 1e12",
-                   "SELECT grid.dggs_publish('mine.w', 'SELECT cell FROM public.cells', true)"]:
+    for denied in [
+        "SELECT grid.dggs_quantize('public.secret', 'rast')",
+        "SET dggs.max_memory = '9GB'",
+        "SET dggs.max_cells = 1e12",
+        "SELECT grid.dggs_publish('mine.w', 'SELECT cell FROM public.cells', true)",
+    ]:
         with pytest.raises(psycopg2.errors.InsufficientPrivilege):
             db.rows(denied)
     farm.rows("DROP TABLE public.secret; DROP OWNED BY agronomist CASCADE")
@@ -106,8 +133,16 @@ def test_everything_works_for_a_plain_role_with_an_empty_search_path(server, far
 @pytest.mark.parametrize("rows", [0, 1, 7680])
 def test_parallel_aggregates_equal_serial_ones(db, rows):
     db.rows("CREATE TABLE t AS SELECT c, sin(c::bigint % 999) AS v, row_number() OVER () AS n FROM dggs_cells(4) AS c")
-    db.rows("CREATE TABLE l AS SELECT n, (SELECT dggs_layer_agg(c, 2 + v) FROM t WHERE t.n % 9 = p.n) AS layer FROM generate_series(1, 8) AS p (n)")
-    calls = ["dggs_layer_agg(c, v) FROM t", "dggs_union(c) FROM t", "dggs_fuse_priority(v, -n::int) FROM t", "dggs_best_site(c, ARRAY[v], '{1}', '{t}') FROM t"]
+    db.rows(
+        "CREATE TABLE l AS SELECT n, (SELECT dggs_layer_agg(c, 2 + v) FROM t WHERE t.n % 9 = p.n) AS layer "
+        "FROM generate_series(1, 8) AS p (n)"
+    )
+    calls = [
+        "dggs_layer_agg(c, v) FROM t",
+        "dggs_union(c) FROM t",
+        "dggs_fuse_priority(v, -n::int) FROM t",
+        "dggs_best_site(c, ARRAY[v], '{1}', '{t}') FROM t",
+    ]
     calls += ["dggs_mosaic(layer) FROM l", "dggs_fertility_index(layer) FROM l", "dggs_ensemble(layer) FROM l"]
     queries = [f"SELECT {call} WHERE n <= {rows}" for call in calls]
     serial = [db.rows(query) for query in queries]
@@ -129,11 +164,15 @@ def test_ten_thousand_calls_keep_memory_flat(db):
 
 
 CATALOG = """
-SELECT pg_describe_object(classid, objid, 0), obj_description(objid, classid::regclass::name), CASE classid::regclass::text
-    WHEN 'pg_proc' THEN (SELECT CASE prokind WHEN 'a' THEN (SELECT a::text FROM pg_aggregate AS a WHERE aggfnoid = p.oid) || proparallel::text
+SELECT pg_describe_object(classid, objid, 0), obj_description(objid, classid::regclass::name),
+    CASE classid::regclass::text
+    WHEN 'pg_proc' THEN (SELECT CASE prokind WHEN 'a' THEN (SELECT a::text FROM pg_aggregate AS a
+        WHERE aggfnoid = p.oid) || proparallel::text
                                              ELSE pg_get_functiondef(oid) END FROM pg_proc AS p WHERE oid = objid)
-    WHEN 'pg_operator' THEN (SELECT (oprcode, oprcom::regoperator, oprnegate::regoperator, oprrest, oprjoin, oprcanhash, oprcanmerge)::text FROM pg_operator WHERE oid = objid)
-    WHEN 'pg_type' THEN (SELECT (typlen, typstorage, typinput, typsend, ARRAY(SELECT (attname, atttypid::regtype) FROM pg_attribute WHERE attrelid = typrelid ORDER BY attnum))::text FROM pg_type WHERE oid = objid)
+    WHEN 'pg_operator' THEN (SELECT (oprcode, oprcom::regoperator, oprnegate::regoperator, oprrest, oprjoin,
+        oprcanhash, oprcanmerge)::text FROM pg_operator WHERE oid = objid)
+    WHEN 'pg_type' THEN (SELECT (typlen, typstorage, typinput, typsend, ARRAY(SELECT (attname, atttypid::regtype)
+        FROM pg_attribute WHERE attrelid = typrelid ORDER BY attnum))::text FROM pg_type WHERE oid = objid)
     END
 FROM pg_depend JOIN pg_extension AS e ON e.oid = refobjid WHERE extname = 'dggs' AND deptype = 'e' ORDER BY 1"""
 
@@ -150,16 +189,25 @@ def test_an_upgraded_database_equals_a_fresh_install(server, db, script):
 
 
 def test_every_object_has_a_comment(db):
-    assert [name for name, comment, _ in db.rows(CATALOG) if not comment and not name.startswith("operator family") and not name.endswith("[]")] == []
+    assert [
+        name
+        for name, comment, _ in db.rows(CATALOG)
+        if not comment and not name.startswith("operator family") and not name.endswith("[]")
+    ] == []
 
 
 @pytest.mark.parametrize("pattern", ["*.deb", "*.tar.gz"])
 def test_a_package_runs_the_main_job_outside_the_checkout(tmp_path, monkeypatch, pattern):
     env = {key: value for key, value in os.environ.items() if not key.startswith("MAKE")}
-    subprocess.run(["make", "-o", "stage", "package", f"OUT={tmp_path}"], cwd=ROOT, env=env, check=True, capture_output=True)
+    subprocess.run(
+        ["make", "-o", "stage", "package", f"OUT={tmp_path}"], cwd=ROOT, env=env, check=True, capture_output=True
+    )
     (package,), unpacked = tmp_path.glob(pattern), tmp_path / "root"
     unpacked.mkdir()
-    subprocess.run(["dpkg-deb", "-x", package, unpacked] if pattern == "*.deb" else ["tar", "-xf", package, "-C", unpacked], check=True)
+    subprocess.run(
+        ["dpkg-deb", "-x", package, unpacked] if pattern == "*.deb" else ["tar", "-xf", package, "-C", unpacked],
+        check=True,
+    )
     monkeypatch.setenv("DGGS_STAGE", str(unpacked))
     with cluster.throwaway() as server:
         db = server.create("farm")

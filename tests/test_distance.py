@@ -1,10 +1,10 @@
 """The distance transform against ST_Distance on geography."""
 
 import pytest
-from support import peak_megabytes, resolution
-from test_grid import BOUNDARIES
 
 from harness import data, files
+from support import peak_megabytes, resolution
+from test_grid import BOUNDARIES
 
 FIELDS = [
     "ohio-field/boundary.gpkg",
@@ -50,10 +50,17 @@ def test_buffers_of_any_geometry(db, grid, text, spheroid):
     db.rows("INSERT INTO edges SELECT geom FROM ST_DumpPoints(%s::geometry)", shape)
     db.rows(
         f"""CREATE TABLE twin AS SELECT cell, {NEAREST.format(spheroid)} AS distance
-            FROM (SELECT DISTINCT dggs_disk(dggs_cell(geom, %s, %s), 32) AS cell FROM ST_DumpPoints(%s::geometry)) AS near""",
+            FROM (SELECT DISTINCT dggs_disk(dggs_cell(geom, %s, %s), 32) AS cell
+                FROM ST_DumpPoints(%s::geometry)) AS near""",
         *(level, grid, shape),
     )
-    found = db.rows("SELECT * FROM dggs_distance_transform(%s, 3, %s, NULL, %s, %s, max_distance => 15000)", shape, level, grid, spheroid)
+    found = db.rows(
+        "SELECT * FROM dggs_distance_transform(%s, 3, %s, NULL, %s, %s, max_distance => 15000)",
+        shape,
+        level,
+        grid,
+        spheroid,
+    )
     expected = db.rows("SELECT * FROM twin WHERE distance <= 15000 ORDER BY cell")
     assert found == [(cell, pytest.approx(distance, abs=0.001)) for cell, distance in expected] != []
 
@@ -61,18 +68,26 @@ def test_buffers_of_any_geometry(db, grid, text, spheroid):
 def test_far_cells_and_antipodes(db, grid):
     line = "SRID=4326;LINESTRING(10 45, 30 50, 40 20)"
     db.rows(EDGES, line)
-    query = f"SELECT count(*), max(abs(distance - {NEAREST.format(True)})) FROM dggs_distance_transform(%s, 1, %s, NULL, %s, max_distance => 1e8)"
+    query = (
+        f"SELECT count(*), max(abs(distance - {NEAREST.format(True)})) "
+        "FROM dggs_distance_transform(%s, 1, %s, NULL, %s, max_distance => 1e8)"
+    )
     level = resolution(db, 5e11, grid)
     count, worst = db.row(query, line, level, grid)
     assert count == db.value("SELECT count(*) FROM dggs_cells(%s, %s)", level, grid) and worst < 0.001
 
 
 def test_which_cells_come_back(db, grid):
-    line, box = "SRID=4326;LINESTRING(10 45, 10.2 45.1)", "SRID=4326;POLYGON((9.9 44.9, 10.1 44.9, 10.1 45.1, 9.9 45.1, 9.9 44.9))"
+    line, box = (
+        "SRID=4326;LINESTRING(10 45, 10.2 45.1)",
+        "SRID=4326;POLYGON((9.9 44.9, 10.1 44.9, 10.1 45.1, 9.9 45.1, 9.9 44.9))",
+    )
     base, level = resolution(db, 3e7, grid), resolution(db, 1e6, grid)
     touched = "SELECT dggs_children(c, %s) FROM dggs_cover(%s, %s, %s, 'overlap') AS c"
     transform = "SELECT * FROM dggs_distance_transform(%s, %s, %s, %s, %s, signed => %s, max_distance => %s)"
-    assert [row[0] for row in db.rows(transform, line, base, level, None, grid, False, None)] == db.column(touched, level, line, base, grid)
+    assert [row[0] for row in db.rows(transform, line, base, level, None, grid, False, None)] == db.column(
+        touched, level, line, base, grid
+    )
     in_box = db.rows(transform, line, base, level, box, grid, False, None)
     assert [row[0] for row in in_box] == db.column("SELECT dggs_cover(%s, %s, %s)", box, level, grid)
     assert db.rows(transform, line, 1, level, box, grid, False, 3000) == [row for row in in_box if row[1] <= 3000]
@@ -85,7 +100,9 @@ def test_no_more_evaluations_than_the_paper(db):
     cells, operations = db.row("SELECT * FROM dggs_distance_transform_stats(%s, 1, 12)", ontario)
     assert cells == db.value("SELECT count(*) FROM dggs_cover(%s, 12)", ontario)
     assert cells < operations <= 6.9 * cells
-    assert db.value("SELECT operations FROM dggs_distance_transform_stats(%s, 6, 12, step => 0)", ontario) > 2 * operations
+    assert (
+        db.value("SELECT operations FROM dggs_distance_transform_stats(%s, 6, 12, step => 0)", ontario) > 2 * operations
+    )
 
 
 def test_streamed_memory_is_flat(server):

@@ -3,8 +3,8 @@
 import re
 
 import pytest
-import reference
 
+import reference
 from harness import ROOT, files, synthetic
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,10 +28,13 @@ def farm(server, tmp_path_factory):
     field, seasons, dem = synthetic.farm(tmp_path_factory.mktemp("farm"), 0.5)
     db.rows("CREATE ROLE farmer LOGIN; GRANT CREATE ON SCHEMA public TO farmer; SET ROLE farmer")
     db.rows("CREATE TABLE field AS SELECT %s::geometry AS geom", files.geometry(db, field))
-    db.rows("CREATE TABLE seasons AS SELECT unnest(%s::raster[]) AS rast", [files.raster(db, season) for season in seasons])
+    db.rows(
+        "CREATE TABLE seasons AS SELECT unnest(%s::raster[]) AS rast", [files.raster(db, season) for season in seasons]
+    )
     db.rows("CREATE TABLE dem AS SELECT %s::raster AS rast", files.raster(db, dem))
     db.rows(
-        """CREATE TABLE logs AS SELECT survey, pass, row_number() OVER () AS seq, ST_Force3D(p, ST_Value(rast, p, resample => 'bilinear') + survey) AS geom
+        """CREATE TABLE logs AS SELECT survey, pass, row_number() OVER () AS seq, ST_Force3D(p, ST_Value(rast, p,
+           resample => 'bilinear') + survey) AS geom
            FROM dem, generate_series(1, 2) AS survey, generate_series(0, 19) AS pass, generate_series(0, 100) AS step,
                 ST_Point(%s + 25 * pass + 9 * survey, %s + 3 * abs(step - pass %% 2 * 100), %s) AS p""",
         *(synthetic.WEST, synthetic.SOUTH, synthetic.SRID),

@@ -8,30 +8,61 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 import psycopg2
 import pytest
-from support import peak_megabytes, refused
 
 from harness import cluster
+from support import peak_megabytes, refused
 
 BOX = "ST_MakeEnvelope(0, 0, 9, 9, 4326)"
-POINTS = "(SELECT ST_Collect(ST_PointZ(9 * sin(n) ^ 2, 9 * cos(n * n) ^ 2, n % 17, 4326)) FROM generate_series(1, 2000) AS n)"
+POINTS = (
+    "(SELECT ST_Collect(ST_PointZ(9 * sin(n) ^ 2, 9 * cos(n * n) ^ 2, n % 17, 4326)) "
+    "FROM generate_series(1, 2000) AS n)"
+)
 PIXELS = "ST_AddBand(ST_MakeEmptyRaster(900, 900, 0, 9, 0.01, -0.01, 0, 0, 4326), '8BUI'::text, 7)"
 LARGE = "(SELECT layer FROM public.large)"
 # Each runs for seconds or for hours. The first are repeated to make them long.
-LONG = [f"count(dggs_{call}) FROM (SELECT layer AS l FROM public.large, generate_series(1, 99)) AS t" for call in (
-    "slope(l)", "fill_sinks(l)", "flow_accumulation(l)", "ls_factor(l)", "zones(l, 9, 'kmeans')", "merge(ARRAY[dggs_tile(l, 'disdyakis:2-0'), l], 1e5)", "as_raster(l)",
-)] + [f"count(*) FROM dggs_{call}" for call in (
-    f"cover({BOX}, 16)", f"distance_transform({BOX}, 1, 16)", f"distance_transform_stats({BOX}, 1, 16, step => 0)", f"quantize({PIXELS}, 16)",
-    f"quantize({PIXELS}, 16, method => 'mean')", "children('disdyakis:1-0', 15)", "disk('h3:8928308280fffff', 3000)", f"focal({LARGE}, 30, 'median')",
-    f"polygons({LARGE})", f"zone_distance({LARGE})", f"krige({POINTS}, 15)", f"krige({POINTS}, 15, neighbors => 500)", f"simulate({POINTS}, 12, realizations => 500)",
-    f"simulate_dem({LARGE}, rmse => 1)", f"survey_dem(ARRAY[{POINTS}], 15)", f"generalize({LARGE}, 1e9)", f"generalize_levels({LARGE}, '{{1e9}}')",
-    f"select_sites(dggs_boundary('disdyakis:1-0'), {LARGE}, {LARGE})",
-)]
+LONG = [
+    f"count(dggs_{call}) FROM (SELECT layer AS l FROM public.large, generate_series(1, 99)) AS t"
+    for call in (
+        "slope(l)",
+        "fill_sinks(l)",
+        "flow_accumulation(l)",
+        "ls_factor(l)",
+        "zones(l, 9, 'kmeans')",
+        "merge(ARRAY[dggs_tile(l, 'disdyakis:2-0'), l], 1e5)",
+        "as_raster(l)",
+    )
+] + [
+    f"count(*) FROM dggs_{call}"
+    for call in (
+        f"cover({BOX}, 16)",
+        f"distance_transform({BOX}, 1, 16)",
+        f"distance_transform_stats({BOX}, 1, 16, step => 0)",
+        f"quantize({PIXELS}, 16)",
+        f"quantize({PIXELS}, 16, method => 'mean')",
+        "children('disdyakis:1-0', 15)",
+        "disk('h3:8928308280fffff', 3000)",
+        f"focal({LARGE}, 30, 'median')",
+        f"polygons({LARGE})",
+        f"zone_distance({LARGE})",
+        f"krige({POINTS}, 15)",
+        f"krige({POINTS}, 15, neighbors => 500)",
+        f"simulate({POINTS}, 12, realizations => 500)",
+        f"simulate_dem({LARGE}, rmse => 1)",
+        f"survey_dem(ARRAY[{POINTS}], 15)",
+        f"generalize({LARGE}, 1e9)",
+        f"generalize_levels({LARGE}, '{{1e9}}')",
+        f"select_sites(dggs_boundary('disdyakis:1-0'), {LARGE}, {LARGE})",
+    )
+]
 
 
 @pytest.fixture(scope="module", autouse=True)
 def large(server):
     db = server.connect("tests")
-    db.rows("CREATE TABLE large AS SELECT dggs_layer_agg(c, abs(hashint8(c::bigint)) % 9) AS layer FROM dggs_children('disdyakis:1-0', 12) AS c")
+    db.rows(
+        "CREATE TABLE large AS SELECT dggs_layer_agg(c, abs(hashint8(c::bigint)) % 9) AS layer "
+        "FROM dggs_children('disdyakis:1-0', 12) AS c"
+    )
     yield
     db.rows("DROP TABLE large")
 
@@ -93,7 +124,10 @@ def test_long_work_reports_its_progress(db):
 def test_committed_rows_survive_kill_9():
     with cluster.throwaway(["fsync = on"]) as server:
         db = server.create("farm")
-        db.rows("CREATE TABLE t AS SELECT c, dggs_layer_agg(d, 1) FROM dggs_cells(2) AS c, dggs_children(c, 4) AS d GROUP BY c; CREATE INDEX ON t (c)")
+        db.rows(
+            "CREATE TABLE t AS SELECT c, dggs_layer_agg(d, 1) "
+            "FROM dggs_cells(2) AS c, dggs_children(c, 4) AS d GROUP BY c; CREATE INDEX ON t (c)"
+        )
         before, pid = db.rows("SELECT * FROM t ORDER BY c"), db.connection.get_backend_pid()
         with ThreadPoolExecutor() as pool:
             running = pool.submit(db.rows, f"INSERT INTO t SELECT cell FROM dggs_krige({POINTS}, 15)")
@@ -108,8 +142,14 @@ def test_committed_rows_survive_kill_9():
 
 def test_sixteen_clients_for_a_minute(server):
     layer = f"(SELECT dggs_layer_agg(cell, value) FROM dggs_krige({POINTS}, 7))"
-    calls = [f"distance_transform({BOX}, 1, 9)", f"quantize({PIXELS}, 8, method => 'mean')", f"select_sites({BOX}, {layer})", f"simulate({POINTS}, 7, realizations => 5)",
-             f"generalize(dggs_zones({layer}), 1e10, iterations => 20000)", f"soil_loss({layer}, 1, 1, 1)"]
+    calls = [
+        f"distance_transform({BOX}, 1, 9)",
+        f"quantize({PIXELS}, 8, method => 'mean')",
+        f"select_sites({BOX}, {layer})",
+        f"simulate({POINTS}, 7, realizations => 5)",
+        f"generalize(dggs_zones({layer}), 1e10, iterations => 20000)",
+        f"soil_loss({layer}, 1, 1, 1)",
+    ]
     queries = [f"SELECT md5(string_agg(t::text, '')) FROM dggs_{call} AS t" for call in calls]
     expected, start = [server.connect("tests").value(query) for query in queries], time.monotonic()
 
@@ -126,11 +166,24 @@ def test_sixteen_clients_for_a_minute(server):
 
 
 DEEP = "(repeat('[', 5000) || repeat(']', 5000))::jsonb"
-TOO_MUCH = [f"dggs_{call}" for call in (
-    f"cover({BOX}, 26)", f"distance_transform({BOX}, 1, 26)", f"distance_transform({BOX}, 1, 20, max_distance => 1e7)", f"quantize({PIXELS}, 26)", "cells(26)",
-    "children('disdyakis:1-0', 26)", "disk('h3:8928308280fffff', 2000000000)", f"krige({POINTS}, 26)", f"simulate({POINTS}, 15, realizations => 1)",
-    f"simulate({POINTS}, 12, realizations => 1000000)", f"as_raster({LARGE}, 0.01)", f"generalize({LARGE}, 1e9)", "union(c) FROM unnest('{disdyakis:1-0, disdyakis:26-0}'::dggs_cell[]) AS c",
-)]
+TOO_MUCH = [
+    f"dggs_{call}"
+    for call in (
+        f"cover({BOX}, 26)",
+        f"distance_transform({BOX}, 1, 26)",
+        f"distance_transform({BOX}, 1, 20, max_distance => 1e7)",
+        f"quantize({PIXELS}, 26)",
+        "cells(26)",
+        "children('disdyakis:1-0', 26)",
+        "disk('h3:8928308280fffff', 2000000000)",
+        f"krige({POINTS}, 26)",
+        f"simulate({POINTS}, 15, realizations => 1)",
+        f"simulate({POINTS}, 12, realizations => 1000000)",
+        f"as_raster({LARGE}, 0.01)",
+        f"generalize({LARGE}, 1e9)",
+        "union(c) FROM unnest('{disdyakis:1-0, disdyakis:26-0}'::dggs_cell[]) AS c",
+    )
+]
 
 
 @pytest.mark.parametrize("call", TOO_MUCH, ids=lambda call: call[5:30])
@@ -155,22 +208,82 @@ def test_deep_nesting_is_survived(db):
 
 SMALL = "(SELECT dggs_layer_agg(c, {}) FROM dggs_disk(dggs_cell(ST_Point(1, 1, 4326), {}, '{}'), {}) AS c)"
 ARGUMENTS = {
-    "double precision": ["1", "0.5", "0", "-1", "'NaN'", "'Infinity'", "'-Infinity'", "1e308", "-1e308", "1e-320", "5e4"],
+    "double precision": [
+        "1",
+        "0.5",
+        "0",
+        "-1",
+        "'NaN'",
+        "'Infinity'",
+        "'-Infinity'",
+        "1e308",
+        "-1e308",
+        "1e-320",
+        "5e4",
+    ],
     "integer": ["6", "1", "0", "-1", "3", "31", "2147483647", "-2147483648"],
     "bigint": ["100", "0", "-1", "-9223372036854775808"],
     "boolean": ["false", "true"],
-    "text": ["'h3'", "''", "'isea3h'", "'mean'", "'; DROP --'", "repeat('é', 9999)", "'fuzzy'", "'overlap'", "'matern'"],
+    "text": [
+        "'h3'",
+        "''",
+        "'isea3h'",
+        "'mean'",
+        "'; DROP --'",
+        "repeat('é', 9999)",
+        "'fuzzy'",
+        "'overlap'",
+        "'matern'",
+    ],
     "name": ["'rast'", "''", "'\"'"],
     "regclass": ["'tiles'", "'pg_class'", "0"],
-    "jsonb": ["""'{"model": "gaussian", "psill": 1e100, "range": 1e12}'""", "'[[1, 2, 1e12]]'", "'{}'", "'[]'", "'null'", "'1e999'", """'{"model": "linear", "psill": 0, "range": 0.001}'"""],
+    "jsonb": [
+        """'{"model": "gaussian", "psill": 1e100, "range": 1e12}'""",
+        "'[[1, 2, 1e12]]'",
+        "'{}'",
+        "'[]'",
+        "'null'",
+        "'1e999'",
+        """'{"model": "linear", "psill": 0, "range": 0.001}'""",
+    ],
     "dggs_cell": ["'disdyakis:3-5'", "'isea3h:A4-0-A'", "'h3:8f28308280f18f2'", "'disdyakis:26-0'"],
-    "dggs_layer": [SMALL.format(*a) for a in [("c::bigint % 5", 6, "disdyakis", 6), ("1e308 * sign(c::bigint % 7 - 3)", 6, "disdyakis", 3), ("0", 6, "disdyakis", 0), ("-1", 0, "isea3h", 9), ("1e-320", 15, "h3", 2)]],
-    "geometry": [f"'SRID=4326;{text}'" for text in (
-        "POLYGON Z((0 0 1, 4 0 2, 4 4 3, 0 4 5, 0 0 1))", "MULTIPOINT Z(0 0 1, 1 1 2, 1 0 7, 0 1 3)", "LINESTRING Z(1 1 1, 1.001 1 1e30)", "POINT Z(0 90 0)", "POINT EMPTY", "POLYGON EMPTY", "GEOMETRYCOLLECTION EMPTY",
-        "POINT Z(1 1 NaN)", "POLYGON((1 1, 1 1, 1 1, 1 1))", "MULTIPOINT Z(0 0 0, 180 0 1)", "POLYGON((-180 -90, 180 -90, 180 90, -180 90, -180 -90))", "POINT(1e308 0)",
-    )],
-    "raster": ["(SELECT rast FROM tiles)", "ST_MakeEmptyRaster(0, 0, 0, 0, 1)", "ST_MakeEmptyRaster(5, 5, 0, 0, 1)", "(SELECT ST_SetScale(rast, 0) FROM tiles)",
-               "(SELECT ST_SetScale(rast, 1e300) FROM tiles)", "(SELECT ST_SetScale(rast, 1e-300) FROM tiles)", "(SELECT ST_SetUpperLeft(rast, 'NaN', 1e9) FROM tiles)", "(SELECT ST_SetSRID(rast, 0) FROM tiles)"],
+    "dggs_layer": [
+        SMALL.format(*a)
+        for a in [
+            ("c::bigint % 5", 6, "disdyakis", 6),
+            ("1e308 * sign(c::bigint % 7 - 3)", 6, "disdyakis", 3),
+            ("0", 6, "disdyakis", 0),
+            ("-1", 0, "isea3h", 9),
+            ("1e-320", 15, "h3", 2),
+        ]
+    ],
+    "geometry": [
+        f"'SRID=4326;{text}'"
+        for text in (
+            "POLYGON Z((0 0 1, 4 0 2, 4 4 3, 0 4 5, 0 0 1))",
+            "MULTIPOINT Z(0 0 1, 1 1 2, 1 0 7, 0 1 3)",
+            "LINESTRING Z(1 1 1, 1.001 1 1e30)",
+            "POINT Z(0 90 0)",
+            "POINT EMPTY",
+            "POLYGON EMPTY",
+            "GEOMETRYCOLLECTION EMPTY",
+            "POINT Z(1 1 NaN)",
+            "POLYGON((1 1, 1 1, 1 1, 1 1))",
+            "MULTIPOINT Z(0 0 0, 180 0 1)",
+            "POLYGON((-180 -90, 180 -90, 180 90, -180 90, -180 -90))",
+            "POINT(1e308 0)",
+        )
+    ],
+    "raster": [
+        "(SELECT rast FROM tiles)",
+        "ST_MakeEmptyRaster(0, 0, 0, 0, 1)",
+        "ST_MakeEmptyRaster(5, 5, 0, 0, 1)",
+        "(SELECT ST_SetScale(rast, 0) FROM tiles)",
+        "(SELECT ST_SetScale(rast, 1e300) FROM tiles)",
+        "(SELECT ST_SetScale(rast, 1e-300) FROM tiles)",
+        "(SELECT ST_SetUpperLeft(rast, 'NaN', 1e9) FROM tiles)",
+        "(SELECT ST_SetSRID(rast, 0) FROM tiles)",
+    ],
 }
 FUNCTIONS = """SELECT proname, proargtypes::regtype[]::text[], pronargdefaults, coalesce(proargnames, '{}') FROM pg_proc
                WHERE starts_with(proname, 'dggs_') ORDER BY oid::regprocedure::text"""
@@ -178,21 +291,30 @@ FUNCTIONS = """SELECT proname, proargtypes::regtype[]::text[], pronargdefaults, 
 
 def argument(rng, kind, is_tame):
     if kind.endswith("[]"):
-        elements = [argument(rng, kind[:-2], is_tame or rng.random() < 0.5) for _ in range(4 if is_tame else rng.choice([0, 1, 4]))]
+        elements = [
+            argument(rng, kind[:-2], is_tame or rng.random() < 0.5)
+            for _ in range(4 if is_tame else rng.choice([0, 1, 4]))
+        ]
         return f"ARRAY[{', '.join(elements)}]::{kind}"
     choices = ARGUMENTS[kind][: 2 if kind == "geometry" else 1] if is_tame else ["NULL", *ARGUMENTS[kind]]
     return f"CAST({rng.choice(choices)} AS {kind})"
 
 
 def test_no_argument_crashes_hangs_or_is_an_internal_error(db):
-    db.rows("CREATE TABLE tiles AS SELECT ST_AddBand(ST_MakeEmptyRaster(5, 5, 0, 5, 1, -1, 0, 0, 4326), '8BUI'::text, 7) AS rast")
+    db.rows(
+        "CREATE TABLE tiles AS SELECT ST_AddBand(ST_MakeEmptyRaster(5, 5, 0, 5, 1, -1, 0, 0, 4326), "
+        "'8BUI'::text, 7) AS rast"
+    )
     db.rows("SET statement_timeout = '10s'; SET dggs.max_cells = 2e5; SET dggs.max_memory = '20MB'")
     rng, faults, succeeded = random.Random(int(os.environ.get("SEED", 0))), [], set()
     for name, kinds, optional, names in db.rows(FUNCTIONS):
         for _ in range(25 * len(kinds) if name != "dggs_soil_loss" else 10):
             wild = rng.sample(range(len(kinds)), rng.randint(1, min(2, len(kinds))))
             given = [k for k in range(len(kinds)) if k in wild or k < len(kinds) - optional]
-            named = (("" if k == given.index(k) else f"{names[k]} => ") + argument(rng, kinds[k], k not in wild) for k in given)
+            named = (
+                ("" if k == given.index(k) else f"{names[k]} => ") + argument(rng, kinds[k], k not in wild)
+                for k in given
+            )
             query = f"SELECT {name}({', '.join(named)})"
             try:
                 db.rows(f"SELECT count(t) FROM ({query}) AS t")

@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 import pytest
-from support import refused, run_example, surface, values
 
 from harness import classmaps, data, files
+from support import refused, run_example, surface
 
 FRAME = (500_000, 10, 0, 5_000_000, 0, -10)
 
@@ -32,13 +32,17 @@ def test_costs_equal_the_equations_worked_by_hand(db):
     query = "SELECT * FROM dggs_generalization_cost(%s::raster, %s::raster, 500, %s, %s)"
     found = db.row(query, raster(original), raster(result), "[[3, 1, 0.2]]", [2.0, 3.0, 5.0, 7.0])
     assert found == pytest.approx((2 * area + 3 * shape + 5 * 0.2 + 7 / 48, area, shape, 0.2, 1 / 48, 4, 2))
-    assert db.row(query, raster(original), raster(result), None, None)[0] == pytest.approx(area + 5 * shape + 0.125 * 0.5 + 100 / 48)
+    assert db.row(query, raster(original), raster(result), None, None)[0] == pytest.approx(
+        area + 5 * shape + 0.125 * 0.5 + 100 / 48
+    )
 
 
 @pytest.mark.parametrize("radius", [8, 20, 60, 300])
 def test_a_round_patch_has_no_shape_cost_on_any_grid(db, grid, radius):
     disc = surface(db, "1", grid, radius=radius, area=40)
-    assert db.row("SELECT shape, patches FROM dggs_generalization_cost(%s::dggs_layer, %s::dggs_layer, 1)", disc, disc) == (0, 1)
+    assert db.row(
+        "SELECT shape, patches FROM dggs_generalization_cost(%s::dggs_layer, %s::dggs_layer, 1)", disc, disc
+    ) == (0, 1)
 
 
 @pytest.mark.parametrize("name", classmaps.MAPS)
@@ -69,11 +73,20 @@ def test_a_small_patch_joins_the_more_similar_neighbour(db, near):
 
 def test_levels_are_nested_and_keep_their_minimum(db, grid):
     classes = surface(db, "floor(2 * sin(x / 17) * cos(y / 23) + sin(x * y))", grid, radius=150)
-    query = "CREATE TABLE l AS SELECT * FROM dggs_generalize_levels(%s::dggs_layer, '{4000, 300, 1000}', iterations => 200000, enforce_min_area => true)"
+    query = (
+        "CREATE TABLE l AS SELECT * FROM dggs_generalize_levels(%s::dggs_layer, '{4000, 300, 1000}', "
+        "iterations => 200000, enforce_min_area => true)"
+    )
     db.rows(query, classes)
-    costs = db.rows("SELECT min_area, patches, small_patches FROM l, dggs_generalization_cost(%s::dggs_layer, result, min_area)", classes)
-    assert [(area, small) for area, _, small in costs] == [(300, 0), (1000, 0), (4000, 0)] and costs[0][1] > costs[1][1] > costs[2][1] > 1
-    parted = """SELECT count(*) FROM l AS a JOIN l AS b ON a.min_area < b.min_area, dggs_unnest(a.result), dggs_neighbors(cell) AS n
+    costs = db.rows(
+        "SELECT min_area, patches, small_patches FROM l, dggs_generalization_cost(%s::dggs_layer, result, min_area)",
+        classes,
+    )
+    assert [(area, small) for area, _, small in costs] == [(300, 0), (1000, 0), (4000, 0)] and costs[0][1] > costs[1][
+        1
+    ] > costs[2][1] > 1
+    parted = """SELECT count(*) FROM l AS a JOIN l AS b ON a.min_area < b.min_area, dggs_unnest(a.result),
+                dggs_neighbors(cell) AS n
                 WHERE dggs_value(a.result, n) = value AND dggs_value(b.result, n) <> dggs_value(b.result, cell)"""
     assert db.value(parted) == 0
 
@@ -107,24 +120,40 @@ def test_plain_and_extreme_maps(db):
 
 def test_the_trace_cools_and_ends_at_the_results_cost(db):
     classes = surface(db, "floor(2 * sin(x * y))", radius=100)
-    iteration, temperature, energy = np.array(db.rows("SELECT * FROM dggs_generalize_trace(%s::dggs_layer, 500, iterations => 50000)", classes)).T
+    iteration, temperature, energy = np.array(
+        db.rows("SELECT * FROM dggs_generalize_trace(%s::dggs_layer, 500, iterations => 50000)", classes)
+    ).T
     assert (np.diff(iteration) > 0).all() and iteration[-1] == 50_000 and (np.diff(temperature) <= 0).all()
-    query = "SELECT total FROM CAST(%s AS dggs_layer) AS l, dggs_generalization_cost(l, dggs_generalize(l, 500, iterations => %s), 500)"
+    query = (
+        "SELECT total FROM CAST(%s AS dggs_layer) AS l, dggs_generalization_cost(l, dggs_generalize(l, 500, "
+        "iterations => %s), 500)"
+    )
     assert [energy[0], energy[-1]] == pytest.approx([db.value(query, classes, 0), db.value(query, classes, 50_000)])
 
 
 def test_the_example_makes_workable_zones(server, db):
-    db.rows("CREATE TABLE field AS SELECT %s::geometry AS geom", files.geometry(db, data.path("cook-farm/CafCookEastArea.shp")))
-    db.rows("CREATE TABLE performance AS SELECT %s::raster AS rast", files.raster(db, data.path("cook-farm/ndre_mean.tif")))
+    db.rows(
+        "CREATE TABLE field AS SELECT %s::geometry AS geom",
+        files.geometry(db, data.path("cook-farm/CafCookEastArea.shp")),
+    )
+    db.rows(
+        "CREATE TABLE performance AS SELECT %s::raster AS rast", files.raster(db, data.path("cook-farm/ndre_mean.tif"))
+    )
     run_example(server, "workable_zones.sql", resolution=19, min_area=5000)
-    small = "SELECT count(*) FROM workable, dggs_polygons({}) AS p, ST_Dump(p.geom) AS d WHERE ST_Area(d.geom::geography) < 5000"
+    small = (
+        "SELECT count(*) FROM workable, dggs_polygons({}) AS p, ST_Dump(p.geom) AS d "
+        "WHERE ST_Area(d.geom::geography) < 5000"
+    )
     before, after, islands = (db.value(small.format(layer)) for layer in ("speckled", "zones", "zones * 0"))
     assert before > 50 and after == islands < 5
     assert db.column("SELECT zone FROM workable, workable_sites WHERE dggs_value(zones, cell) = zone") == [1, 2, 3, 4]
 
 
 def test_the_example_derives_class_distances(server, db):
-    db.rows("CREATE TABLE legend (code int, wrb_group text); CREATE TABLE qualifiers (wrb_group text, position text, qualifier text)")
+    db.rows(
+        "CREATE TABLE legend (code int, wrb_group text); "
+        "CREATE TABLE qualifiers (wrb_group text, position text, qualifier text)"
+    )
     for name, file in [("legend", "legend.csv"), ("qualifiers", "wrb2006_qualifiers.csv")]:
         with data.path(f"soilgrids-wrb/{file}").open() as rows:
             db.connection.cursor().copy_expert(f"COPY {name} FROM STDIN (FORMAT csv, HEADER)", rows)
@@ -134,4 +163,10 @@ def test_the_example_derives_class_distances(server, db):
     assert len(distances) == 30 * 29 / 2
     assert distances[code["Acrisols"], code["Lixisols"]] < 0.5 < distances[code["Acrisols"], code["Histosols"]]
     tile = classmaps.load(db, classmaps.MAPS[0]).raster()
-    assert db.value("SELECT ST_Width(dggs_generalize(%s::raster, 1e6, distances, iterations => 1000)) FROM class_distances", tile) == 120
+    assert (
+        db.value(
+            "SELECT ST_Width(dggs_generalize(%s::raster, 1e6, distances, iterations => 1000)) FROM class_distances",
+            tile,
+        )
+        == 120
+    )

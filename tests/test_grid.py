@@ -1,13 +1,16 @@
 """Cells against PostGIS, on every grid."""
 
 import pytest
-from support import plan, refused, resolution
 
 from harness import data, files
+from support import plan, refused, resolution
 
 BOUNDARIES = ["ontario_450", "ontario_50m", "nunavut_50m", "calgary", "fiji_50m", "antarctica_50m"]
 BOUNDARIES = [f"boundaries/{name}.geojson" for name in BOUNDARIES] + ["boundaries/ontario_detailed.gpkg"]
-AWKWARD = "MULTIPOINT(0 90, 123 90, 0 -90, 180 0, -180 58, 180 -89.999, 11.2 58.397146, 11.25 58.28252559, -51.6218 37.6895, 0 0)"
+AWKWARD = (
+    "MULTIPOINT(0 90, 123 90, 0 -90, 180 0, -180 58, 180 -89.999, 11.2 58.397146, 11.25 58.28252559, "
+    "-51.6218 37.6895, 0 0)"
+)
 
 
 def test_outlines_are_valid_and_fill_the_flat_map(db, grid):
@@ -31,11 +34,20 @@ def test_cover_equals_brute_force(db, grid, name):
     shape = files.geometry(db, data.path(name))
     # In a gnomonic plane the edges of a geography are straight.
     lon, lat, area = db.row(
-        "SELECT ST_X(c::geometry), ST_Y(c::geometry), ST_Area(g) FROM geography(ST_Transform(%s::geometry, 4326)) AS g, ST_Centroid(g, false) AS c",
+        "SELECT ST_X(c::geometry), ST_Y(c::geometry), ST_Area(g) "
+        "FROM geography(ST_Transform(%s::geometry, 4326)) AS g, ST_Centroid(g, false) AS c",
         shape,
     )
-    flat, level = files.srid_of_proj(db, f"+proj=gnom +lon_0={lon} +lat_0={lat} +R=6371000"), resolution(db, area / 150, grid)
-    db.rows("CREATE TABLE shape AS SELECT ST_UnaryUnion(ST_MakeValid(ST_Transform(ST_Transform(%s::geometry, 4326), %s))) AS g", shape, flat)
+    flat, level = (
+        files.srid_of_proj(db, f"+proj=gnom +lon_0={lon} +lat_0={lat} +R=6371000"),
+        resolution(db, area / 150, grid),
+    )
+    db.rows(
+        "CREATE TABLE shape AS SELECT ST_UnaryUnion(ST_MakeValid(ST_Transform(ST_Transform(%s::geometry, "
+        "4326), %s))) AS g",
+        shape,
+        flat,
+    )
     db.rows(
         """CREATE TABLE near AS
            WITH seeds AS (SELECT DISTINCT dggs_cell(geom, %s, %s) AS cell FROM ST_DumpPoints(%s::geometry)),
@@ -45,7 +57,11 @@ def test_cover_equals_brute_force(db, grid, name):
            FROM cells WHERE ST_Distance(dggs_center(cell)::geography, ST_Point(%s, %s)::geography) < 7e6""",
         *(level, grid, shape, flat, flat, lon, lat),
     )
-    for mode, test in [("center", "ST_Intersects(g, center)"), ("overlap", "ST_Intersects(g, outline)"), ("within", "ST_Covers(g, outline)")]:
+    for mode, test in [
+        ("center", "ST_Intersects(g, center)"),
+        ("overlap", "ST_Intersects(g, outline)"),
+        ("within", "ST_Covers(g, outline)"),
+    ]:
         expected = db.column(f"SELECT cell FROM near, shape WHERE {test} ORDER BY cell")
         assert len(expected) > 5
         assert db.column("SELECT dggs_cover(%s, %s, %s, %s)", shape, level, grid, mode) == expected
@@ -55,7 +71,12 @@ def test_adjoining_polygons_share_no_cell_and_lose_none(db, grid):
     level, corners = resolution(db, 1e8, grid), [(-1, -1), (0, -1), (-1, 0), (0, 0)]
     quarters = [f"SRID=4326;POLYGON(({x} {y}, {x + 1} {y}, {x + 1} {y + 1}, {x} {y + 1}, {x} {y}))" for x, y in corners]
     whole = db.column("SELECT dggs_cover(ST_Union(%s::geometry[]), %s, %s)", quarters, level, grid)
-    assert db.column("SELECT c FROM unnest(%s::geometry[]) AS g, dggs_cover(g, %s, %s) AS c ORDER BY c", quarters, level, grid) == whole
+    assert (
+        db.column(
+            "SELECT c FROM unnest(%s::geometry[]) AS g, dggs_cover(g, %s, %s) AS c ORDER BY c", quarters, level, grid
+        )
+        == whole
+    )
 
 
 SQUARE = "POLYGON((500000 5000000, 500300 5000000, 500300 5000300, 500000 5000300, 500000 5000000))"
@@ -78,7 +99,10 @@ SQUARE = "POLYGON((500000 5000000, 500300 5000000, 500300 5000300, 500000 500030
 def test_any_form_of_a_shape_gives_the_same(db, grid, form):
     feet = "+proj=tmerc +lon_0=9 +lat_0=45 +datum=WGS84 +units=us-ft"
     db.rows("INSERT INTO spatial_ref_sys (srid, proj4text) VALUES (990001, %s) ON CONFLICT DO NOTHING", feet)
-    query = "SELECT cell, round(distance::numeric, 4) FROM ST_GeomFromText(%s, 32632) AS g, dggs_distance_transform({}, 5, %s, grid => %s)"
+    query = (
+        "SELECT cell, round(distance::numeric, 4) FROM ST_GeomFromText(%s, 32632) AS g, "
+        "dggs_distance_transform({}, 5, %s, grid => %s)"
+    )
     arguments = SQUARE, resolution(db, 500, grid), grid
     assert db.rows(query.format(form), *arguments) == db.rows(query.format("g"), *arguments) != []
 
@@ -86,15 +110,21 @@ def test_any_form_of_a_shape_gives_the_same(db, grid, form):
 def test_a_shape_across_180_degrees_is_the_same_cut_or_not(db, grid):
     level, whole = resolution(db, 1e7, grid), "SRID=4326;POLYGON((179 5, 180 5, {0} 5, {0} 6, 180 6, 179 6, 179 5))"
     cut = "SRID=4326;MULTIPOLYGON(((179 5, 180 5, 180 6, 179 6, 179 5)), ((-180 5, -179 5, -179 6, -180 6, -180 5)))"
-    first, *others = (db.column("SELECT dggs_cover(%s, %s, %s)", g, level, grid) for g in (cut, whole.format(181), whole.format(-179)))
+    first, *others = (
+        db.column("SELECT dggs_cover(%s, %s, %s)", g, level, grid) for g in (cut, whole.format(181), whole.format(-179))
+    )
     assert others == [first, first]
-    assert db.value("SELECT sum(dggs_area(c)) FROM unnest(%s::dggs_cell[]) AS c", first) == pytest.approx(2.45e10, rel=0.02)
+    assert db.value("SELECT sum(dggs_area(c)) FROM unnest(%s::dggs_cell[]) AS c", first) == pytest.approx(
+        2.45e10, rel=0.02
+    )
 
 
 def test_a_bow_tie_is_both_its_lobes(db, grid):
     level = resolution(db, 1e4, grid)
     cells = db.column("SELECT dggs_cover('SRID=4326;POLYGON((0 0, .01 .01, .01 0, 0 .01, 0 0))', %s, %s)", level, grid)
-    assert db.value("SELECT sum(dggs_area(c)) FROM unnest(%s::dggs_cell[]) AS c", cells) == pytest.approx(6.15e5, rel=0.1)
+    assert db.value("SELECT sum(dggs_area(c)) FROM unnest(%s::dggs_cell[]) AS c", cells) == pytest.approx(
+        6.15e5, rel=0.1
+    )
 
 
 def test_a_long_thin_shape_costs_its_cells_not_its_box(db, grid):
@@ -111,11 +141,22 @@ def test_a_field_smaller_than_a_cell_gets_a_notice(db, grid):
 
 def test_union_and_polygons_are_valid_and_lose_no_area(db, grid):
     for lon, lat in [(10, 45), (180, -17), (0, 90)]:
-        db.rows("DROP TABLE IF EXISTS t; CREATE TABLE t AS SELECT cell, abs(hashtext(cell::text)) %% 3 AS v FROM dggs_disk(dggs_cell(ST_Point(%s, %s, 4326), 8, %s), 7) AS cell", lon, lat, grid)
-        parts = db.rows("SELECT ST_IsValid(geom), ST_Area(geom) FROM dggs_polygons((SELECT dggs_layer_agg(cell, v) FROM t))")
+        db.rows(
+            "DROP TABLE IF EXISTS t; CREATE TABLE t AS SELECT cell, abs(hashtext(cell::text)) %% 3 AS v "
+            "FROM dggs_disk(dggs_cell(ST_Point(%s, %s, 4326), 8, %s), 7) AS cell",
+            lon,
+            lat,
+            grid,
+        )
+        parts = db.rows(
+            "SELECT ST_IsValid(geom), ST_Area(geom) FROM dggs_polygons((SELECT dggs_layer_agg(cell, v) FROM t))"
+        )
         expected = db.column("SELECT sum(ST_Area(dggs_boundary(cell))) FROM t GROUP BY v ORDER BY v")
         assert parts == [(True, pytest.approx(area, rel=1e-4)) for area in expected]
-        assert db.row("SELECT ST_IsValid(dggs_union(cell)), ST_Area(dggs_union(cell)) FROM t") == (True, pytest.approx(sum(expected), rel=1e-4))
+        assert db.row("SELECT ST_IsValid(dggs_union(cell)), ST_Area(dggs_union(cell)) FROM t") == (
+            True,
+            pytest.approx(sum(expected), rel=1e-4),
+        )
 
 
 @pytest.mark.parametrize("layout", ["btree", "brin", "partitions"])
@@ -138,8 +179,9 @@ def test_containment_uses_indexes_and_prunes(db, layout):
         f"SELECT cell FROM big WHERE '{ancestor}' @> cell",
         f"EXECUTE q ('{ancestor}')",
         "SELECT cell FROM big WHERE cell <@ (SELECT a FROM wanted)",
-        "SELECT cell FROM wanted JOIN big ON cell <@ a" if layout == "btree" else
-        "SELECT cell FROM wanted, LATERAL (SELECT cell FROM big WHERE cell <@ a OFFSET 0) AS b",
+        "SELECT cell FROM wanted JOIN big ON cell <@ a"
+        if layout == "btree"
+        else "SELECT cell FROM wanted, LATERAL (SELECT cell FROM big WHERE cell <@ a OFFSET 0) AS b",
     ]:
         scans = [line for line in plan(db, query).splitlines() if "Scan" in line and "never executed" not in line]
         if layout == "partitions":
@@ -150,10 +192,18 @@ def test_containment_uses_indexes_and_prunes(db, layout):
 
 
 def test_every_scan_and_join_gives_the_same_order(db):
-    db.rows("CREATE TABLE t AS SELECT dggs_cells(r, g) AS cell FROM unnest(%s) AS g, generate_series(1, 2) AS r ORDER BY random()", data.GRIDS)
+    db.rows(
+        "CREATE TABLE t AS SELECT dggs_cells(r, g) AS cell FROM unnest(%s) AS g, generate_series(1, 2) AS r "
+        "ORDER BY random()",
+        data.GRIDS,
+    )
     db.rows("CREATE INDEX ON t (cell); ANALYZE t")
     expected = db.column("SELECT cell FROM t ORDER BY cell::bigint")
-    for node, off in [("Merge Join", "hashjoin nestloop sort"), ("Hash Join", "mergejoin nestloop indexscan"), ("Nested Loop", "hashjoin mergejoin")]:
+    for node, off in [
+        ("Merge Join", "hashjoin nestloop sort"),
+        ("Hash Join", "mergejoin nestloop indexscan"),
+        ("Nested Loop", "hashjoin mergejoin"),
+    ]:
         db.rows("BEGIN;" + "".join(f"SET LOCAL enable_{name} = off;" for name in off.split()))
         query = "SELECT cell FROM t AS a JOIN t AS b USING (cell) ORDER BY cell"
         assert node in plan(db, query)
@@ -172,7 +222,15 @@ def test_every_scan_and_join_gives_the_same_order(db):
 )
 def test_bad_coordinates_are_named_by_every_function(db, geometry, message, hint):
     layer = "(SELECT dggs_layer_agg(c, 1) FROM dggs_cells(1) AS c)"
-    for call in ["dggs_cell(g, 5)", "dggs_cover(g, 5)", "dggs_distance_transform(g, 1, 5)", f"dggs_value({layer}, g)", f"dggs_clip({layer}, g)",
-                 f"dggs_select_sites(g, {layer})", "dggs_krige(ST_Force3D(g), 5)", "dggs_clean_survey(ST_Force3D(g))"]:
+    for call in [
+        "dggs_cell(g, 5)",
+        "dggs_cover(g, 5)",
+        "dggs_distance_transform(g, 1, 5)",
+        f"dggs_value({layer}, g)",
+        f"dggs_clip({layer}, g)",
+        f"dggs_select_sites(g, {layer})",
+        "dggs_krige(ST_Force3D(g), 5)",
+        "dggs_clean_survey(ST_Force3D(g))",
+    ]:
         with refused(message, hint):
             db.rows(f"SELECT {call} FROM geometry(%s::text) AS g", geometry)

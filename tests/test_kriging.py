@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 import pytest
-from support import local, refused, resolution
 
 from harness import data, files, gstat
+from support import local, refused, resolution
 
 MODELS = [
     {"model": "linear", "range": 4000},
@@ -24,7 +24,16 @@ def kriged(db, log, grid="disdyakis", area=1000, **options):
     named = "".join(f", {name} => %s" for name in options)
     query = f"""SELECT ST_X(p), ST_Y(p), value, variance
                 FROM dggs_krige(%s, %s, grid => %s{named}), ST_Transform(dggs_center(cell), %s) AS p"""
-    return np.array(db.rows(query, log.sql(), resolution(db, area, grid), grid, *options.values(), files.srid_of_proj(db, log.projection))).T
+    return np.array(
+        db.rows(
+            query,
+            log.sql(),
+            resolution(db, area, grid),
+            grid,
+            *options.values(),
+            files.srid_of_proj(db, log.projection),
+        )
+    ).T
 
 
 def synthetic(xy, values):
@@ -38,7 +47,9 @@ def test_kriging_equals_gstat(db, shape, anisotropy):
     log, variogram = data.ohio("asplanted").distinct(), {"nugget": 0.01, "psill": 2, "range": 450} | shape | anisotropy
     for mean, grid in [(None, "disdyakis"), (311, "isea3h")]:
         x, y, value, variance = kriged(db, log, grid, variogram=json.dumps(variogram), mean=mean, search="nearest")
-        theirs = gstat.run(log.xyz, np.c_[x, y], f"krige_with({gstat.model(variogram)}, nmax = 16, beta = {mean or 'NULL'})")
+        theirs = gstat.run(
+            log.xyz, np.c_[x, y], f"krige_with({gstat.model(variogram)}, nmax = 16, beta = {mean or 'NULL'})"
+        )
         assert np.abs(value - theirs[:, 0]).max() < 1e-4 * log.xyz[:, 2].std()
         assert np.abs(variance - theirs[:, 1]).max() < 1e-4 * 2.01
 
@@ -46,7 +57,9 @@ def test_kriging_equals_gstat(db, shape, anisotropy):
 @pytest.mark.peers
 def test_the_sample_variogram_equals_gstats(db):
     log = data.ohio("asplanted").distinct()
-    theirs = gstat.run(log.xyz, log.xyz[:1], "variogram(z ~ 1, known, width = 20, cutoff = 300)[c('dist', 'gamma', 'np')]")
+    theirs = gstat.run(
+        log.xyz, log.xyz[:1], "variogram(z ~ 1, known, width = 20, cutoff = 300)[c('dist', 'gamma', 'np')]"
+    )
     assert np.allclose(db.rows("SELECT * FROM dggs_variogram(%s, 20, 300)", log.sql()), theirs, rtol=1e-4)
 
 
@@ -91,7 +104,11 @@ def test_repeated_positions_are_merged(db):
     rng, variogram = np.random.default_rng(0), '{"model": "spherical", "psill": 1, "range": 80}'
     xy, values = rng.uniform(0, 100, (50, 2)), rng.normal(size=50)
     standing = synthetic(np.vstack([xy, xy, xy + 0.001]), np.r_[values, values + 1, values - 1])
-    assert np.allclose(kriged(db, standing, area=100, variogram=variogram), kriged(db, synthetic(xy, values), area=100, variogram=variogram), atol=1e-3)
+    assert np.allclose(
+        kriged(db, standing, area=100, variogram=variogram),
+        kriged(db, synthetic(xy, values), area=100, variogram=variogram),
+        atol=1e-3,
+    )
     assert db.value("SELECT count(value) FROM dggs_cross_validate(%s, %s)", standing.sql(), variogram) == 150
 
 
@@ -123,11 +140,28 @@ def test_a_stray_fix_is_left_out(db):
 def test_max_distance_leaves_far_cells_out(db, grid):
     points, level = "SRID=4326;MULTIPOINT(10 45 1, 10.001 45 2)", resolution(db, 50, grid)
     region = "SRID=4326;POLYGON((0 40, 20 40, 20 50, 0 50, 0 40))"
-    found = db.column("SELECT cell FROM dggs_krige(%s, %s, %s, %s, grid => %s, max_distance => 30)", points, level, region, SMOOTH, grid)
-    assert found == db.column("SELECT cell FROM dggs_distance_transform(%s, 1, %s, grid => %s, max_distance => 30)", points, level, grid)
+    found = db.column(
+        "SELECT cell FROM dggs_krige(%s, %s, %s, %s, grid => %s, max_distance => 30)",
+        points,
+        level,
+        region,
+        SMOOTH,
+        grid,
+    )
+    assert found == db.column(
+        "SELECT cell FROM dggs_distance_transform(%s, 1, %s, grid => %s, max_distance => 30)", points, level, grid
+    )
 
 
 def test_points_without_z_are_refused(db):
-    for call in ["krige(g, 10)", "variogram(g)", "fit_variogram(g)", "cross_validate(g)", "clean_survey(g)", "survey_dem(ARRAY[g], 10)", "simulate(g, 10)"]:
+    for call in [
+        "krige(g, 10)",
+        "variogram(g)",
+        "fit_variogram(g)",
+        "cross_validate(g)",
+        "clean_survey(g)",
+        "survey_dem(ARRAY[g], 10)",
+        "simulate(g, 10)",
+    ]:
         with refused("no Z", "ST_Force3D"):
             db.rows(f"SELECT dggs_{call} FROM ST_Point(10, 45, 4326) AS g")

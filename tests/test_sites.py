@@ -7,9 +7,9 @@ from statistics import NormalDist
 
 import numpy as np
 import pytest
-from support import refused, surface, values
 
 from harness import ROOT, data, site_twin
+from support import refused, surface, values
 
 
 @pytest.mark.parametrize("name", data.FIELDS)
@@ -18,13 +18,24 @@ def test_sites_keep_the_rules_and_equal_the_twin(db, grid, name):
     headland, spacing = (30, 120) if name == "cook-farm" else (8, 20)
     avoid = db.value("SELECT ST_Transform(ST_Buffer(ST_PointOnSurface(%s::geometry), %s), 4326)", field, spacing)
     call = "dggs_select_sites(%s, %s, %s, headland => %s, spacing => %s, avoid => %s)"
-    db.rows(f"CREATE TABLE s AS SELECT * FROM {call} WHERE cell IS NOT NULL", field, performance, elevation, headland, spacing, avoid)
+    db.rows(
+        f"CREATE TABLE s AS SELECT * FROM {call} WHERE cell IS NOT NULL",
+        field,
+        performance,
+        elevation,
+        headland,
+        spacing,
+        avoid,
+    )
     site_twin.prepare(db, performance, elevation)
     assert dict(db.rows("SELECT zone, cell FROM s")) == site_twin.select(db, field, headland, spacing, avoid)
     rules = """SELECT count(*) >= 4, min(ST_Distance(ST_Boundary(f)::geography, s.geom::geography)) >= %s,
-                      bool_and(ST_Within(s.geom, f) AND NOT ST_Intersects(s.geom, %s::geometry)), bool_and(ST_Within(s.geom, z.geom)),
-                      (SELECT min(ST_Distance(a.geom::geography, b.geom)) FROM s AS a JOIN s AS b ON a.zone < b.zone) > %s
-               FROM ST_Transform(%s::geometry, 4326) AS f, dggs_polygons(dggs_zones(dggs_clip(%s, f))) AS z JOIN s ON zone = value"""
+                      bool_and(ST_Within(s.geom, f) AND NOT ST_Intersects(s.geom, %s::geometry)),
+                          bool_and(ST_Within(s.geom, z.geom)),
+                      (SELECT min(ST_Distance(a.geom::geography, b.geom)) FROM s AS a
+                          JOIN s AS b ON a.zone < b.zone) > %s
+               FROM ST_Transform(%s::geometry, 4326) AS f, dggs_polygons(dggs_zones(dggs_clip(%s, f))) AS z
+                   JOIN s ON zone = value"""
     assert db.row(rules, headland, avoid, spacing, field, performance) == (True,) * 5
 
 
@@ -42,9 +53,18 @@ def test_scores_report_and_best_site_agree(db):
 
 def test_a_zone_uses_the_previous_sites_that_lie_in_it(db):
     field, performance, _ = data.field(db, "cook-farm")
-    old = db.value("SELECT ST_Collect(geom) FROM dggs_select_sites(%s, %s, weights => '{0,1,0,0}') WHERE zone IN (3, 4)", field, performance)
-    query = "SELECT zone, previous_distance FROM dggs_select_sites(%s, %s, previous => %s, weights => '{0,0,1,0}', spacing => 0)"
-    assert {zone: distance for zone, distance in db.rows(query, field, performance, old) if distance is not None} == pytest.approx({3: 0, 4: 0}, abs=1e-6)
+    old = db.value(
+        "SELECT ST_Collect(geom) FROM dggs_select_sites(%s, %s, weights => '{0,1,0,0}') WHERE zone IN (3, 4)",
+        field,
+        performance,
+    )
+    query = (
+        "SELECT zone, previous_distance FROM dggs_select_sites(%s, %s, previous => %s, weights => '{0,0,1,0}', "
+        "spacing => 0)"
+    )
+    assert {
+        zone: distance for zone, distance in db.rows(query, field, performance, old) if distance is not None
+    } == pytest.approx({3: 0, 4: 0}, abs=1e-6)
 
 
 def test_a_zone_without_a_feasible_cell_keeps_its_row(db):
@@ -59,12 +79,22 @@ def test_zone_shares_and_the_f_index(db, grid):
     layer = surface(db, "100 + x / 10 + y / 1000", grid)
     shares = np.bincount(values(db, "dggs_zones(%s)", layer).astype(int))[1:] / len(values(db, "%s", layer))
     assert np.allclose(shares, np.diff([0, *map(NormalDist().cdf, range(-2, 3)), 1]), atol=0.001)
-    index = values(db, "(SELECT dggs_fertility_index(%s::dggs_layer * k) FROM unnest('{0.01, 7}'::float8[]) AS k)", layer)
+    index = values(
+        db, "(SELECT dggs_fertility_index(%s::dggs_layer * k) FROM unnest('{0.01, 7}'::float8[]) AS k)", layer
+    )
     assert np.allclose(index, 100 * values(db, "%s", layer) / values(db, "%s", layer).mean())
 
 
 def make_demo(tmp_path, **variables):
-    command = ["make", "--no-print-directory", "-o", "stage", "demo", f"OUT={tmp_path}", *(f"{k}={v}" for k, v in variables.items())]
+    command = [
+        "make",
+        "--no-print-directory",
+        "-o",
+        "stage",
+        "demo",
+        f"OUT={tmp_path}",
+        *(f"{k}={v}" for k, v in variables.items()),
+    ]
     env = {key: value for key, value in os.environ.items() if not key.startswith("MAKE")}
     return subprocess.run(command, cwd=ROOT, env=env, capture_output=True, text=True)
 
@@ -76,13 +106,23 @@ def test_make_demo_writes_sites_zones_and_a_map(db, tmp_path, is_real):
     assert done.returncode == 0, done.stderr
     assert "improvement" in done.stdout and (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
     sites, zones = (json.loads((tmp_path / f"{name}.geojson").read_text())["features"] for name in ("sites", "zones"))
-    pairs = [(json.dumps(s["geometry"]), json.dumps(z["geometry"])) for s, z in zip(sites, zones, strict=True) if s["geometry"]]
-    assert len(pairs) >= 5 and all(db.value("SELECT ST_Within(ST_GeomFromGeoJSON(%s), ST_GeomFromGeoJSON(%s))", *pair) for pair in pairs)
+    pairs = [
+        (json.dumps(s["geometry"]), json.dumps(z["geometry"]))
+        for s, z in zip(sites, zones, strict=True)
+        if s["geometry"]
+    ]
+    assert len(pairs) >= 5 and all(
+        db.value("SELECT ST_Within(ST_GeomFromGeoJSON(%s), ST_GeomFromGeoJSON(%s))", *pair) for pair in pairs
+    )
 
 
 @pytest.mark.parametrize(
     ("raster", "message"),
-    [("none.tif", "no such file"), ("south-australia/area1_onebox_NDRE_250cm.tif", "no CRS"), ("dem-mackay/geog.tif", "misses the field")],
+    [
+        ("none.tif", "no such file"),
+        ("south-australia/area1_onebox_NDRE_250cm.tif", "no CRS"),
+        ("dem-mackay/geog.tif", "misses the field"),
+    ],
 )
 def test_make_demo_names_a_bad_file_in_one_line(tmp_path, raster, message):
     done = make_demo(tmp_path, FIELD=data.path("cook-farm/CafCookEastArea.shp"), PERFORMANCE=data.path(raster))

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 import pytest
-from support import PARALLEL, plan, resolution, run_example, table
 
 from harness import data, files, surveys
+from support import PARALLEL, plan, resolution, run_example, table
 
 
 @pytest.mark.parametrize(("seed", "grid"), [(1, "disdyakis"), (2, "isea3h"), (3, "h3")])
@@ -16,7 +16,10 @@ def test_fusion_reaches_the_dissertations_accuracy(db, seed, grid):
 
 
 def cleaned(db, points, srid=4326, fixed=None):
-    query = "SELECT ST_X(p), ST_Y(p), ST_Z(p), corrected::int FROM dggs_clean_survey(%s, %s), ST_Transform(geom, %s) AS p ORDER BY seq"
+    query = (
+        "SELECT ST_X(p), ST_Y(p), ST_Z(p), corrected::int "
+        "FROM dggs_clean_survey(%s, %s), ST_Transform(geom, %s) AS p ORDER BY seq"
+    )
     rows = np.array(db.rows(query, points, fixed, srid))
     return rows[:, :3], rows[:, 3] == 1
 
@@ -57,7 +60,9 @@ def test_a_steady_offset_a_spike_and_a_stray_are_corrected(db):
 
 
 def test_the_offsets_of_the_ohio_logs(db):
-    db.rows("SELECT count(*) FROM dggs_survey_dem(%s::geometry[], 15)", [data.ohio(name).sql() for name in data.OHIO_LOGS])
+    db.rows(
+        "SELECT count(*) FROM dggs_survey_dem(%s::geometry[], 15)", [data.ohio(name).sql() for name in data.OHIO_LOGS]
+    )
     offsets = [float(number) for number in re.findall(r"offset of (\S+) m", db.notices())]
     assert offsets == pytest.approx([-21.99 * data.FOOT, 1.94 * data.FOOT], abs=0.1)
 
@@ -67,14 +72,17 @@ def test_two_logs_predict_the_third(db, third):
     logs = [data.ohio(name).sql() for name in data.OHIO_LOGS]
     control, field = logs.pop(third), files.geometry(db, data.path("ohio-field/boundary.gpkg"))
     query = """SELECT sqrt(rmse ^ 2 - bias ^ 2)
-               FROM dggs_accuracy((SELECT dggs_layer_agg(cell, value) FROM dggs_survey_dem(%s::geometry[], 21, %s)), %s)"""
+               FROM dggs_accuracy((SELECT dggs_layer_agg(cell, value)
+                   FROM dggs_survey_dem(%s::geometry[], 21, %s)), %s)"""
     fused, *alone = (db.value(query, given, field, control) for given in (logs, logs[:1], logs[1:]))
     assert fused < max(alone) and fused < 1.1 * min(alone)
 
 
 def test_the_fused_hillshade_has_no_stripes(db):
     logs = [data.ohio(name) for name in data.OHIO_LOGS]
-    dem = db.value("SELECT dggs_layer_agg(cell, value) FROM dggs_survey_dem(%s::geometry[], 21)", [log.sql() for log in logs[:2]])
+    dem = db.value(
+        "SELECT dggs_layer_agg(cell, value) FROM dggs_survey_dem(%s::geometry[], 21)", [log.sql() for log in logs[:2]]
+    )
     x, y, shade = table(db, db.value("SELECT dggs_hillshade(%s, 270, 45, 5)", dem), logs[0].projection)
     # The planter's passes run 2 degrees west of north, 24.4 m apart. Stripes would be a wave of that length.
     inner = (np.abs(x - x.mean()) < 170) & (np.abs(y - y.mean() - 80) < 200)
@@ -84,21 +92,35 @@ def test_the_fused_hillshade_has_no_stripes(db):
 
 
 def test_the_example_fuses_one_survey_at_a_time(server, db):
-    field, logs = files.geometry(db, data.path("ohio-field/boundary.gpkg")), [data.ohio(name).sql() for name in data.OHIO_LOGS]
+    field, logs = (
+        files.geometry(db, data.path("ohio-field/boundary.gpkg")),
+        [data.ohio(name).sql() for name in data.OHIO_LOGS],
+    )
     db.rows("CREATE TABLE field AS SELECT %s::geometry AS geom", field)
-    db.rows("CREATE TABLE logs AS SELECT survey, path[1] AS seq, geom FROM unnest(%s::geometry[]) WITH ORDINALITY AS l (g, survey), ST_Dump(g)", logs)
+    db.rows(
+        "CREATE TABLE logs AS SELECT survey, path[1] AS seq, geom "
+        "FROM unnest(%s::geometry[]) WITH ORDINALITY AS l (g, survey), ST_Dump(g)",
+        logs,
+    )
     for survey in (1, 2, 3):
         run_example(server, "field_dem.sql", survey=survey, resolution=18)
     query = """SELECT count(*), max(abs(a.value - b.value)), max(abs(a.variance / b.variance - 1))
                FROM field_dem AS a FULL JOIN dggs_survey_dem(%s::geometry[], 18, %s) AS b USING (cell)"""
-    assert db.row(query, logs, field) == (db.value("SELECT count(*) FROM dggs_cover(%s, 18)", field), pytest.approx(0, abs=0.05), pytest.approx(0, abs=1e-6))
+    assert db.row(query, logs, field) == (
+        db.value("SELECT count(*) FROM dggs_cover(%s, 18)", field),
+        pytest.approx(0, abs=0.05),
+        pytest.approx(0, abs=1e-6),
+    )
 
 
 @pytest.mark.parametrize("method", ["weighted", "fuzzy"])
 def test_a_dem_of_a_plane_on_any_grid(db, grid, method):
     rng = np.random.default_rng(0)
     tracks = [surveys.track(rng, 6.1, is_diagonal) for is_diagonal in (False, True)]
-    logs = [data.multipoint(np.c_[xy, 0.05 * (xy[:, 0] - surveys.CORNER[0]) + 2 * k], surveys.SRID) for k, xy in enumerate(tracks)]
+    logs = [
+        data.multipoint(np.c_[xy, 0.05 * (xy[:, 0] - surveys.CORNER[0]) + 2 * k], surveys.SRID)
+        for k, xy in enumerate(tracks)
+    ]
     query = "SELECT dggs_layer_agg(cell, value) FROM dggs_survey_dem(%s::geometry[], %s, NULL, %s, %s)"
     x, _, value = table(db, db.value(query, logs, resolution(db, 30, grid), method, grid), surveys.SRID)
     assert data.rms(value - 0.05 * (x - surveys.CORNER[0])) < 0.02
@@ -108,13 +130,18 @@ def fuzzy_by_hand(x1, v1, x2):
     """Equations 3 to 7, with the documented output sets and numerical integrals."""
     t, u = min(abs(x2 - x1) / (2 * v1**0.5), 1), np.linspace(-1, 1, 200_001)
     far = 2 * t * t if t <= 0.5 else 1 - 2 * (1 - t) ** 2
-    sets = np.minimum(np.interp(u, [-0.02, 0, 0.02], [0, 1, 0]), 1 - far) + np.minimum(np.interp(u * np.sign(x2 - x1), [0.9, 0.95], [0, 1]), far)
+    sets = np.minimum(np.interp(u, [-0.02, 0, 0.02], [0, 1, 0]), 1 - far) + np.minimum(
+        np.interp(u * np.sign(x2 - x1), [0.9, 0.95], [0, 1]), far
+    )
     return (x1 + x2 - (u * sets).sum() / sets.sum() * abs(x2 - x1)) / 2
 
 
 @pytest.mark.parametrize("other", [2, 9.4, 9.9, 10.3, 10.7, 14])
 def test_fuzzy_fusion_equals_the_equations(db, other):
-    query = "SELECT (dggs_fuse_fuzzy(x, v ORDER BY n)).* FROM (VALUES (1, %s::float8, 1), (2, 10, 0.25), (3, NULL, 1)) AS t (n, x, v)"
+    query = (
+        "SELECT (dggs_fuse_fuzzy(x, v ORDER BY n)).* FROM (VALUES (1, %s::float8, 1), (2, 10, 0.25), (3, NULL, "
+        "1)) AS t (n, x, v)"
+    )
     assert db.row(query, other) == (pytest.approx(fuzzy_by_hand(10, 0.25, other), abs=1e-4), 0.25)
 
 
@@ -122,7 +149,13 @@ def test_weighted_fusion_in_any_order_plan_or_steps(db):
     db.rows("CREATE TABLE t AS SELECT n, sin(n) AS x, 1 + n %% 7 AS v FROM generate_series(1, %s) AS n", 100_000)
     expected = pytest.approx(db.row("SELECT sum(x / v) / sum(1.0 / v), (1 / sum(1.0 / v))::float8 FROM t"), abs=1e-13)
     assert db.row("SELECT (dggs_fuse_weighted(x, v ORDER BY random())).* FROM t") == expected
-    assert db.row("SELECT (dggs_fuse_weighted(value, variance)).* FROM (SELECT (dggs_fuse_weighted(x, v)).* FROM t GROUP BY n > 9) AS s") == expected
+    assert (
+        db.row(
+            "SELECT (dggs_fuse_weighted(value, variance)).* FROM (SELECT (dggs_fuse_weighted(x, v)).* "
+            "FROM t GROUP BY n > 9) AS s"
+        )
+        == expected
+    )
     db.rows(PARALLEL)
     assert "Partial Aggregate" in plan(db, "SELECT dggs_fuse_weighted(x, v) FROM t")
     assert db.row("SELECT (dggs_fuse_weighted(x, v)).* FROM t") == expected

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from osgeo import gdal
-from support import local, resolution, run_example, surface, table, values
 
 from harness import data, files, surveys
+from support import local, resolution, run_example, surface, table, values
 
 
 @pytest.mark.parametrize("lat", [0, 75, -90])
@@ -23,7 +23,10 @@ def test_planes_are_exact(db, grid, lat, facing):
 
 def test_ramps_in_degrees_give_equal_slopes_north_and_east(db, grid):
     step, (column, row) = 1e-4, np.meshgrid(np.arange(30.0), np.arange(30.0))
-    east, north = db.row("SELECT ST_Distance('POINT(10 75)'::geography, 'POINT(10.0001 75)'), ST_Distance('POINT(10 75)'::geography, 'POINT(10 75.0001)')")
+    east, north = db.row(
+        "SELECT ST_Distance('POINT(10 75)'::geography, 'POINT(10.0001 75)'), "
+        "ST_Distance('POINT(10 75)'::geography, 'POINT(10 75.0001)')"
+    )
     for ramp in (0.1 * east * column, 0.1 * north * row):
         raster = files.raster_text(ramp, (10, step, 0, 75.0015, 0, -step), 4326)
         layer = "(SELECT dggs_layer_agg(cell, value) FROM dggs_quantize(%s::raster, grid => %s, void_edges => true))"
@@ -34,17 +37,26 @@ def test_mount_hood_agrees_with_gdaldem(db, grid):
     name = data.path("dem-large/lf_elev_220_mt_hood_utm.tif")
     window = gdal.Translate("/vsimem/hood.tif", str(name), srcWin=[400, 300, 150, 150])
     window.FlushCache()
-    layer = db.value("SELECT dggs_layer_agg(cell, value) FROM dggs_quantize(%s::raster, grid => %s)", files.raster(db, "/vsimem/hood.tif"), grid)
+    layer = db.value(
+        "SELECT dggs_layer_agg(cell, value) FROM dggs_quantize(%s::raster, grid => %s)",
+        files.raster(db, "/vsimem/hood.tif"),
+        grid,
+    )
     # What resampling explains is how far gdaldem is from itself, on pixels of the cells' size.
     side = np.sqrt(db.value("SELECT avg(dggs_area(cell)) FROM dggs_unnest(%s)", layer))
-    resampled = gdal.Warp("", window, format="MEM", xRes=side, yRes=side, resampleAlg="bilinear", outputType=gdal.GDT_Float64)
+    resampled = gdal.Warp(
+        "", window, format="MEM", xRes=side, yRes=side, resampleAlg="bilinear", outputType=gdal.GDT_Float64
+    )
     x, y, aspect = table(db, db.value("SELECT dggs_aspect(%s)", layer), 26910)
     slope = values(db, "dggs_slope(%s) + 0 * dggs_aspect(%s)", layer, layer)
     # Each gradient is a complex number. UTM's north is 0.93 degrees east of true north here.
     ours = slope * np.exp(1j * np.radians(aspect - 0.93))
 
     def gdaldem(source, algorithm):
-        slope, aspect = (files.read_pixels(gdal.DEMProcessing("", source, name, format="MEM", alg=algorithm)) for name in ("slope", "aspect"))
+        slope, aspect = (
+            files.read_pixels(gdal.DEMProcessing("", source, name, format="MEM", alg=algorithm))
+            for name in ("slope", "aspect")
+        )
         return surveys.bilinear(source, slope * np.exp(1j * np.radians(aspect)))(np.c_[x, y])
 
     coarse, fine = gdaldem(window, "Horn"), gdaldem(resampled, "ZevenbergenThorne")
@@ -58,7 +70,10 @@ def test_flow_on_a_plane_grows_with_the_way_from_the_top(db, grid, facing):
     way = f"(x * sind({facing}) + y * cosd({facing}))"
     plane = surface(db, f"-0.1 * {way}", grid, radius=300, area=40)
     x, y, flow = table(db, db.value("SELECT dggs_flow_accumulation(%s)", plane), local(10, 45))
-    down, across = x * np.sin(np.radians(facing)) + y * np.cos(np.radians(facing)), x * np.cos(np.radians(facing)) - y * np.sin(np.radians(facing))
+    down, across = (
+        x * np.sin(np.radians(facing)) + y * np.cos(np.radians(facing)),
+        x * np.cos(np.radians(facing)) - y * np.sin(np.radians(facing)),
+    )
     middle = (np.abs(across) < 80) & (np.abs(down) < 200)
     widths = (flow / (down + np.sqrt(300**2 - across**2)))[middle]
     side = np.sqrt(db.value("SELECT avg(dggs_area(cell)) FROM dggs_unnest(%s)", plane))
@@ -95,15 +110,26 @@ def test_a_filled_sink_drains(db, grid):
 @pytest.mark.parametrize("statistic", ["mean", "min", "max", "sum", "median", "count", "stddev"])
 def test_focal_statistics_equal_sql(db, grid, statistic):
     layer = surface(db, "sin(x * y)", grid, radius=40)
-    aggregate = {"mean": "avg(v)", "median": "percentile_cont(0.5) WITHIN GROUP (ORDER BY v)", "stddev": "stddev_pop(v)"}.get(statistic, f"{statistic}(v)")
-    twin = f"SELECT {aggregate} FROM dggs_unnest(%s), dggs_disk(cell, 2) AS d, dggs_value(%s::dggs_layer, d) AS v GROUP BY cell ORDER BY cell"
+    aggregate = {
+        "mean": "avg(v)",
+        "median": "percentile_cont(0.5) WITHIN GROUP (ORDER BY v)",
+        "stddev": "stddev_pop(v)",
+    }.get(statistic, f"{statistic}(v)")
+    twin = (
+        f"SELECT {aggregate} FROM dggs_unnest(%s), dggs_disk(cell, 2) AS d, dggs_value(%s::dggs_layer, d) AS v "
+        "GROUP BY cell ORDER BY cell"
+    )
     assert np.allclose(values(db, "dggs_focal(%s, 2, %s)", layer, statistic), db.column(twin, layer, layer))
 
 
 def test_pyramids_conserve_the_mean(db, grid):
     level = resolution(db, 3e10, grid)
-    db.rows("CREATE TABLE t AS SELECT cell, sin(cell::bigint %% 1009) AS value FROM dggs_cells(%s, %s) AS cell", level, grid)
-    mean, low, high = db.row("SELECT sum(value * dggs_area(cell)) / sum(dggs_area(cell)), min(value), max(value) FROM t")
+    db.rows(
+        "CREATE TABLE t AS SELECT cell, sin(cell::bigint %% 1009) AS value FROM dggs_cells(%s, %s) AS cell", level, grid
+    )
+    mean, low, high = db.row(
+        "SELECT sum(value * dggs_area(cell)) / sum(dggs_area(cell)), min(value), max(value) FROM t"
+    )
     query = """SELECT sum(mean * area) / sum(area), min(min), max(max), bool_and(mean BETWEEN min AND max)
                FROM dggs_pyramid((SELECT dggs_layer_agg(cell, value) FROM t), 1) GROUP BY dggs_resolution(cell)"""
     assert db.rows(query) == [(pytest.approx(mean, abs=1e-12), low, high, True)] * (level - 1)
@@ -117,18 +143,27 @@ def test_the_equal_pyramid_is_the_mean_of_seven(db):
 
 
 def test_a_table_of_tiles_equals_the_whole_layer(db, grid):
-    db.rows("CREATE TABLE dem AS SELECT ST_Tile(%s::raster, 16, 16) AS rast", files.raster(db, data.path("cook-farm/dem_10m.tif")))
+    db.rows(
+        "CREATE TABLE dem AS SELECT ST_Tile(%s::raster, 16, 16) AS rast",
+        files.raster(db, data.path("cook-farm/dem_10m.tif")),
+    )
     level, coarse = resolution(db, 60, grid), resolution(db, 2e4, grid)
     db.rows("CREATE TABLE tiles AS SELECT * FROM dggs_quantize_tiles('dem', 'rast', %s, %s, %s)", coarse, level, grid)
     whole = db.value("SELECT dggs_layer_agg(cell, value) FROM dggs_quantize('dem', 'rast', %s, %s)", level, grid)
     assert db.row("SELECT count(*) > 20, dggs_mosaic(layer) = %s FROM tiles", whole) == (True, True)
     by_tile = """SELECT dggs_mosaic(slope) FROM (
                      SELECT dggs_tile(dggs_slope(dggs_mosaic(dggs_tile(near.layer, t.tile, 1))), t.tile) AS slope
-                     FROM tiles AS t, dggs_tiles_around(t.tile) AS a JOIN tiles AS near ON near.tile = a GROUP BY t.tile) AS s"""
+                     FROM tiles AS t, dggs_tiles_around(t.tile) AS a JOIN tiles AS near ON near.tile = a
+                         GROUP BY t.tile) AS s"""
     assert db.value(by_tile) == db.value("SELECT dggs_slope(%s)", whole)
-    pyramid = "SELECT cell, sum(mean * area) / sum(area), min(min), max(max) FROM tiles, dggs_pyramid(layer, %s) GROUP BY cell ORDER BY cell"
+    pyramid = (
+        "SELECT cell, sum(mean * area) / sum(area), min(min), max(max) FROM tiles, dggs_pyramid(layer, %s) "
+        "GROUP BY cell ORDER BY cell"
+    )
     expected = db.rows("SELECT cell, mean, min, max FROM dggs_pyramid(%s, %s) ORDER BY cell", whole, coarse - 2)
-    assert db.rows(pyramid, coarse - 2) == [(c, pytest.approx(mean, rel=1e-12), low, high) for c, mean, low, high in expected]
+    assert db.rows(pyramid, coarse - 2) == [
+        (c, pytest.approx(mean, rel=1e-12), low, high) for c, mean, low, high in expected
+    ]
 
 
 def test_feathering_leaves_no_step(db, grid):
@@ -148,12 +183,22 @@ def test_the_example_runs_the_papers_workflow(server, db):
     db.rows("CREATE TABLE fine AS SELECT ST_Tile(%s::raster, 64, 64) AS rast", files.raster(db, "/vsimem/fine.tif"))
     # The coarse source is put on a datum 20 m lower, and its zeros are declared as nodata.
     coarse = files.raster(db, data.path("dem-mackay/geog.tif"))
-    db.rows("CREATE TABLE coarse AS SELECT ST_MapAlgebra(ST_SetBandNoDataValue(%s::raster, 0), 1, NULL, '[rast] - 20') AS rast", coarse)
-    db.rows("CREATE TABLE datum_shift AS SELECT %s::raster AS rast", files.raster_text(np.full((4, 4), 20.0), (-115, 1, 0, 46, 0, -1), 4326))
+    db.rows(
+        "CREATE TABLE coarse AS SELECT ST_MapAlgebra(ST_SetBandNoDataValue(%s::raster, 0), 1, NULL, "
+        "'[rast] - 20') AS rast",
+        coarse,
+    )
+    db.rows(
+        "CREATE TABLE datum_shift AS SELECT %s::raster AS rast",
+        files.raster_text(np.full((4, 4), 20.0), (-115, 1, 0, 46, 0, -1), 4326),
+    )
     whole = files.open_raster(data.path("dem-mackay/mackay.tif"))
     left, _, _, top, _, _ = whole.GetGeoTransform()
     xy = np.random.default_rng(0).uniform([left + 2000, top - 25_000], [left + 20_000, top - 2000], (300, 2))
-    db.rows("CREATE TABLE control AS SELECT geom FROM ST_Dump(%s::geometry)", data.multipoint(np.c_[xy, surveys.bilinear(whole)(xy)], 32612))
+    db.rows(
+        "CREATE TABLE control AS SELECT geom FROM ST_Dump(%s::geometry)",
+        data.multipoint(np.c_[xy, surveys.bilinear(whole)(xy)], 32612),
+    )
     run_example(server, "terrain.sql", resolution=21, feather=500)
     points, before, after, bias = db.row("SELECT points, rmse_before, rmse, bias FROM accuracy")
     assert points == 300 and 5 < after < before < 50 and abs(bias) < 3

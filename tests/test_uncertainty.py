@@ -1,14 +1,13 @@
 """Simulation, resampling and soil loss against kriging, closed forms and GRASS."""
 
-import json
 import subprocess
 from statistics import NormalDist
 
 import numpy as np
 import pytest
-from support import local, peak_megabytes, refused, resolution, run_example, surface, table, values
 
-from harness import data, files, resampling
+from harness import data, resampling
+from support import local, peak_megabytes, refused, resolution, run_example, surface, table, values
 
 VARIOGRAM = '{"model": "exponential", "psill": 1, "range": 90}'
 REGION = "ST_Buffer(ST_Point(10, 45, 4326)::geography, 150)::geometry"
@@ -25,7 +24,9 @@ def gaussian_samples(count=120):
 
 def simulated(db, points, count, grid="disdyakis", area=250, variogram=VARIOGRAM, seed=0):
     """One row for each realization."""
-    query = f"SELECT ARRAY(SELECT value FROM dggs_unnest(layer)) FROM dggs_simulate(%s, %s, {REGION}, %s, 24, %s, %s, %s)"
+    query = (
+        f"SELECT ARRAY(SELECT value FROM dggs_unnest(layer)) FROM dggs_simulate(%s, %s, {REGION}, %s, 24, %s, %s, %s)"
+    )
     return np.array(db.column(query, points, resolution(db, area, grid), variogram, grid, count, seed))
 
 
@@ -54,12 +55,22 @@ def test_realizations_reproduce_the_variogram(db):
 def test_data_on_centres_are_honoured_and_a_skewed_histogram_comes_back(db):
     log = gaussian_samples(400)
     skewed = log.with_values(np.exp(log.xyz[:, 2]))
-    db.rows("CREATE TABLE d AS SELECT dggs_cell(geom, 19) AS cell, min(ST_Z(geom)) AS z FROM ST_Dump(%s::geometry) GROUP BY 1", skewed.sql())
-    db.rows("CREATE TABLE r AS SELECT layer FROM dggs_simulate((SELECT ST_Collect(ST_Force3D(dggs_center(cell), z)) FROM d), 19, NULL, %s)", VARIOGRAM)
+    db.rows(
+        "CREATE TABLE d AS SELECT dggs_cell(geom, 19) AS cell, min(ST_Z(geom)) AS z "
+        "FROM ST_Dump(%s::geometry) GROUP BY 1",
+        skewed.sql(),
+    )
+    db.rows(
+        "CREATE TABLE r AS SELECT layer FROM dggs_simulate((SELECT ST_Collect(ST_Force3D(dggs_center(cell), "
+        "z)) FROM d), 19, NULL, %s)",
+        VARIOGRAM,
+    )
     assert db.value("SELECT max(abs(dggs_value(layer, cell) - z)) FROM r, d") < 1e-9
     drawn = db.column("SELECT value FROM r, dggs_unnest(layer)")
     assert min(drawn) >= 0
-    assert np.quantile(drawn, [0.1, 0.5, 0.9, 0.99]) == pytest.approx(np.quantile(skewed.xyz[:, 2], [0.1, 0.5, 0.9, 0.99]), rel=0.15)
+    assert np.quantile(drawn, [0.1, 0.5, 0.9, 0.99]) == pytest.approx(
+        np.quantile(skewed.xyz[:, 2], [0.1, 0.5, 0.9, 0.99]), rel=0.15
+    )
 
 
 def test_ties_cause_no_artefacts(db):
@@ -83,15 +94,29 @@ def test_the_interval_holds_held_out_passes(db):
     log = data.ohio("asplanted")
     query = """SELECT avg((abs(dggs_value(mean, geom) - ST_Z(geom)) < dggs_value(ci95, geom))::int)::float8
                FROM e, ST_Dump(%s::geometry)"""
-    db.rows("CREATE TABLE e AS SELECT (dggs_ensemble(layer)).* FROM dggs_simulate(%s, 20, ST_ConvexHull(%s::geometry))", log[log.passes % 2 == 1].sql(), log.sql())
+    db.rows(
+        "CREATE TABLE e AS SELECT (dggs_ensemble(layer)).* FROM dggs_simulate(%s, 20, ST_ConvexHull(%s::geometry))",
+        log[log.passes % 2 == 1].sql(),
+        log.sql(),
+    )
     assert 0.90 <= db.value(query, log[log.passes % 2 == 0].sql()) <= 0.99
 
 
 def test_errors_from_an_rmse_have_it_and_are_correlated(db, grid):
     flat = surface(db, "1000", grid, radius=400)
-    db.rows("CREATE TABLE e AS SELECT realization, cell, value - 1000 AS e FROM dggs_simulate_dem(%s, rmse => 0.7, realizations => 4), dggs_unnest(layer)", flat)
+    db.rows(
+        "CREATE TABLE e AS SELECT realization, cell, value - 1000 AS e "
+        "FROM dggs_simulate_dem(%s, rmse => 0.7, realizations => 4), dggs_unnest(layer)",
+        flat,
+    )
     assert db.column("SELECT sqrt(avg(e * e)) FROM e GROUP BY realization") == pytest.approx([0.7] * 4)
-    assert db.value("SELECT corr(a.e, b.e) FROM e AS a, dggs_neighbors(a.cell) AS n, e AS b WHERE b.cell = n AND a.realization = b.realization") > 0.6
+    assert (
+        db.value(
+            "SELECT corr(a.e, b.e) FROM e AS a, dggs_neighbors(a.cell) AS n, e AS b WHERE b.cell = n "
+            "AND a.realization = b.realization"
+        )
+        > 0.6
+    )
 
 
 def test_errors_from_reference_points_correct_the_dem(db):
@@ -107,7 +132,10 @@ def test_errors_from_reference_points_correct_the_dem(db):
 
 def test_the_ensemble_is_exact_and_holds_a_few_layers(db):
     db.rows("CREATE TABLE t AS SELECT dggs_layer_agg(c, 4000 + c::bigint % 7 / 7.0) AS layer FROM dggs_cells(6) AS c")
-    query = "SELECT dggs_value(variance, 'disdyakis:6-1'::dggs_cell), dggs_count(mean) FROM (SELECT (dggs_ensemble(layer + 0.001 * (n %% 2))).* FROM t, generate_series(1, %s) AS n) AS e"
+    query = (
+        "SELECT dggs_value(variance, 'disdyakis:6-1'::dggs_cell), dggs_count(mean) "
+        "FROM (SELECT (dggs_ensemble(layer + 0.001 * (n %% 2))).* FROM t, generate_series(1, %s) AS n) AS e"
+    )
     db.rows(query, 4)
     before = peak_megabytes(db)
     assert db.row(query, 400) == (pytest.approx(0.0005**2 * 400 / 399, rel=1e-7), 122_880)
@@ -115,7 +143,10 @@ def test_the_ensemble_is_exact_and_holds_a_few_layers(db):
 
 
 def test_new_passes_lie_midway_and_take_their_time(db):
-    lines = ",".join(f"({500_000 + 20 * k} {5e6 + 200 * (k % 2)}, {500_000 + 20 * k} {5e6 + 200 * (1 - k % 2)})" for k in (3, 0, 2, 1, 4))
+    lines = ",".join(
+        f"({500_000 + 20 * k} {5e6 + 200 * (k % 2)}, {500_000 + 20 * k} {5e6 + 200 * (1 - k % 2)})"
+        for k in (3, 0, 2, 1, 4)
+    )
     query = """SELECT ST_X(ST_Centroid(g)) - 500000, length, minutes, ST_NPoints(g) FROM dggs_resample_passes(
                    ST_MakeEnvelope(500000, 5000050, 500060, 5000150, 32632), %s), ST_Transform(geom, 32632) AS g"""
     x, length, minutes, points = np.array(db.rows(query, f"SRID=32632;MULTILINESTRING({lines})")).T
@@ -126,20 +157,29 @@ def test_new_passes_lie_midway_and_take_their_time(db):
 
 def test_regions_are_cleaned_and_filled(db, grid):
     center = f"dggs_cell(ST_Point({{}}, 45, 4326), dggs_resolution(cell), '{grid}')"
-    noisy = surface(db, f"((x * x + y * y < 1e4 AND cell <> {center.format(10)}) OR cell = {center.format(10.002)})::int", grid)
-    query = "SELECT ST_NRings(g), ST_Area(g::geography), ST_IsEmpty(dggs_resample_regions(%s, 1)) FROM dggs_resample_regions(%s) AS g"
+    noisy = surface(
+        db, f"((x * x + y * y < 1e4 AND cell <> {center.format(10)}) OR cell = {center.format(10.002)})::int", grid
+    )
+    query = (
+        "SELECT ST_NRings(g), ST_Area(g::geography), ST_IsEmpty(dggs_resample_regions(%s, 1)) "
+        "FROM dggs_resample_regions(%s) AS g"
+    )
     assert db.row(query, noisy, noisy) == (1, pytest.approx(np.pi * 1e4, rel=0.03), True)
 
 
 def test_targeted_resampling_pays(db):
     none, *targeted, full = resampling.study(db, resampling.cook_passes(), 4)
-    assert any(none.rmse - t.rmse >= 0.7 * (none.rmse - full.rmse) > 0 and t.minutes <= 0.6 * full.minutes for t in targeted)
+    assert any(
+        none.rmse - t.rmse >= 0.7 * (none.rmse - full.rmse) > 0 and t.minutes <= 0.6 * full.minutes for t in targeted
+    )
 
 
 def test_slope_uncertainty_equals_the_spread_of_simulated_slopes(db, grid):
     plane = surface(db, "0.2 * x", grid, radius=40)
     predicted = values(db, "dggs_slope_uncertainty(%s, %s::dggs_layer * 0 + 0.0025)", plane, plane)
-    drawn = "(SELECT (dggs_ensemble(dggs_slope(layer))).variance FROM dggs_simulate_dem(%s, NULL, 0.05, 2000, 0, 0.001))"
+    drawn = (
+        "(SELECT (dggs_ensemble(dggs_slope(layer))).variance FROM dggs_simulate_dem(%s, NULL, 0.05, 2000, 0, 0.001))"
+    )
     assert np.sqrt(values(db, drawn, plane)) == pytest.approx(predicted, rel=0.08)
 
 
@@ -151,7 +191,9 @@ def test_ls_on_a_uniform_slope(db, grid, facing):
     down, across = x * sin + y * cos, x * cos - y * sin
     middle = (np.abs(across) < 80) & (np.abs(down) < 220)
     length = down[middle] + np.sqrt(300**2 - across[middle] ** 2)
-    assert ls[middle] == pytest.approx(1.4 * (length / 22.13) ** 0.4 * (np.sin(np.arctan(0.08)) / 0.09) ** 1.4, rel=0.05)
+    assert ls[middle] == pytest.approx(
+        1.4 * (length / 22.13) ** 0.4 * (np.sin(np.arctan(0.08)) / 0.09) ** 1.4, rel=0.05
+    )
 
 
 @pytest.mark.peers
@@ -160,9 +202,15 @@ def test_ls_agrees_with_grass(db, tmp_path):
     (tmp_path / "job.sh").write_text(
         """r.in.gdal input="$1" output=dem; g.region raster=dem
            r.watershed -a elevation=dem accumulation=cells; r.slope.aspect elevation=dem slope=slope
-           r.mapcalc 'ls = 1.4 * (cells * 10 / 22.13) ^ 0.4 * (sin(slope) / 0.09) ^ 1.4'; r.univar -g ls | grep '^mean='"""
+           r.mapcalc 'ls = 1.4 * (cells * 10 / 22.13) ^ 0.4 * (sin(slope) / 0.09) ^ 1.4';
+               r.univar -g ls | grep '^mean='"""
     )
-    done = subprocess.run(["grass", "--tmp-location", dem, "--exec", "sh", "-e", tmp_path / "job.sh", dem], capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        ["grass", "--tmp-location", dem, "--exec", "sh", "-e", tmp_path / "job.sh", dem],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
     for grid in data.GRIDS:
         ours = values(db, "dggs_ls_factor(%s)", data.layer(db, "cook-farm/dem_10m.tif", None, grid)).mean()
         assert ours == pytest.approx(float(done.stdout.split("mean=")[1]), rel=0.15), grid

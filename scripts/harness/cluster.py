@@ -64,11 +64,15 @@ class Cluster:
     def as_owner(self, program: str, *args: str | Path) -> None:
         user, group = (self.owner.pw_uid, self.owner.pw_gid) if self.owner else (None, None)
         command = [pg_config("--bindir") / program, *args]
-        done = subprocess.run(command, user=user, group=group, cwd=self.home, env=self.env, capture_output=True, text=True)
+        done = subprocess.run(
+            command, user=user, group=group, cwd=self.home, env=self.env, capture_output=True, text=True
+        )
         if done.returncode:
             log = self.log() if (self.home / "log").exists() else ""
             if "extension_destdir" in log:
-                raise UserError("missing: a Debian build of PostgreSQL, whose extension_destdir loads an uninstalled extension")
+                raise UserError(
+                    "missing: a Debian build of PostgreSQL, whose extension_destdir loads an uninstalled extension"
+                )
             raise RuntimeError(f"{program} failed: {done.stderr}{log}")
 
     def client(self, program: str, *args: str | Path, stdin: str | None = None) -> str:
@@ -106,7 +110,9 @@ def throwaway(settings: Sequence[str] = (), port: int = 5432) -> Iterator[Cluste
         if cluster.owner:
             for path in [cluster.home, *cluster.home.rglob("*")]:
                 os.chown(path, cluster.owner.pw_uid, cluster.owner.pw_gid)
-        cluster.as_owner("initdb", "-D", data, "-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync")
+        cluster.as_owner(
+            "initdb", "-D", data, "-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync"
+        )
         lines = ["listen_addresses = ''", f"unix_socket_directories = '{name}'", f"port = {port}", "fsync = off"]
         with (data / "postgresql.conf").open("a") as config:
             config.write("\n".join([*lines, f"extension_destdir = '{stage}'", *settings, ""]))

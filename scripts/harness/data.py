@@ -146,21 +146,39 @@ FIELDS = ["cook-farm", "slovenia-ndvi", "south-australia"]
 def field(db: Database, name: str, grid: str = "disdyakis") -> tuple[str, str, str | None]:
     """The boundary, the performance and the elevation of one of FIELDS."""
     if name == "cook-farm":
-        boundary, level = files.geometry(db, path("cook-farm/CafCookEastArea.shp")), db.value("SELECT dggs_resolution_for(62, %s)", grid)
-        return boundary, layer(db, "cook-farm/ndre_mean.tif", level, grid), layer(db, "cook-farm/dem_10m.tif", level, grid)
+        boundary, level = (
+            files.geometry(db, path("cook-farm/CafCookEastArea.shp")),
+            db.value("SELECT dggs_resolution_for(62, %s)", grid),
+        )
+        return (
+            boundary,
+            layer(db, "cook-farm/ndre_mean.tif", level, grid),
+            layer(db, "cook-farm/dem_10m.tif", level, grid),
+        )
     if name == "slovenia-ndvi":
         ndvi, clouds = (files.open_raster(path(f"slovenia-ndvi/{file}.tif")) for file in ("ndvi", "cloud_mask"))
         dates = [ndvi.GetRasterBand(band + 1).GetDescription() for band in range(ndvi.RasterCount)]
         clear = np.ma.masked_array(ndvi.ReadAsArray(), clouds.ReadAsArray() == 1)
         summers = [[f"{year}-05" <= date < f"{year}-10" for date in dates] for year in (2015, 2016, 2017)]
-        seasons = [files.raster_text(clear[summer].mean(axis=0).filled(np.nan), ndvi.GetGeoTransform(), 32633) for summer in summers]
-        parcel = next(shape for shape, items in files.features(db, path("slovenia-ndvi/parcels.gpkg")) if str(items["index"]) == "251878")
-        boundary, area = db.value("SELECT ST_Intersection(%s::geometry, ST_Envelope(%s::raster))", parcel, seasons[0]), 16
+        seasons = [
+            files.raster_text(clear[summer].mean(axis=0).filled(np.nan), ndvi.GetGeoTransform(), 32633)
+            for summer in summers
+        ]
+        parcel = next(
+            shape
+            for shape, items in files.features(db, path("slovenia-ndvi/parcels.gpkg"))
+            if str(items["index"]) == "251878"
+        )
+        boundary, area = (
+            db.value("SELECT ST_Intersection(%s::geometry, ST_Envelope(%s::raster))", parcel, seasons[0]),
+            16,
+        )
     else:
         seasons = [files.raster(db, path(f"south-australia/Year{year}_Yield_PRED_2m.tif")) for year in (1, 2, 3)]
         boundary, area = files.geometry(db, path("south-australia/area1_onebox_94mga54.shp")), 4
     level = db.value("SELECT dggs_resolution_for(%s, %s)", area, grid)
-    query = """SELECT dggs_fertility_index((SELECT dggs_layer_agg(cell, value) FROM dggs_quantize(r, %s, %s, region => %s)))
+    query = """SELECT dggs_fertility_index((SELECT dggs_layer_agg(cell, value)
+               FROM dggs_quantize(r, %s, %s, region => %s)))
                FROM unnest(%s::raster[]) AS r"""
     elevation = layer(db, "slovenia-ndvi/dem.tif", level, grid) if name == "slovenia-ndvi" else None
     near = "SELECT dggs_clip(%s, ST_Buffer(%s::geometry, 30))"
@@ -171,4 +189,6 @@ def load_maps(db: Database) -> None:
     """Fills the tables of examples/publish.sql with Cook Farm."""
     boundary, performance, elevation = field(db, "cook-farm")
     db.rows("CREATE TABLE field AS SELECT %s::geometry AS geom", boundary)
-    db.rows("CREATE TABLE maps AS SELECT %s::dggs_layer AS performance, %s::dggs_layer AS elevation", performance, elevation)
+    db.rows(
+        "CREATE TABLE maps AS SELECT %s::dggs_layer AS performance, %s::dggs_layer AS elevation", performance, elevation
+    )

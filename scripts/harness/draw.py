@@ -23,10 +23,14 @@ def patch(geojson: str, **style: Any) -> Any:
 
 def scale_bar(axes: Any) -> None:
     (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
-    length = max(step * 10**power for power in range(-1, 7) for step in (1, 2, 5) if step * 10**power <= (right - left) / 4)
+    length = max(
+        step * 10**power for power in range(-1, 7) for step in (1, 2, 5) if step * 10**power <= (right - left) / 4
+    )
     x, y = left + 0.045 * (right - left), bottom - 0.01 * (top - bottom)
     axes.plot([x, x + length], [y, y], color="black", linewidth=4, solid_capstyle="butt", clip_on=False)
-    axes.annotate(f"{length:g} m", (x + length, y), xytext=(6, 0), textcoords="offset points", va="center", annotation_clip=False)
+    axes.annotate(
+        f"{length:g} m", (x + length, y), xytext=(6, 0), textcoords="offset points", va="center", annotation_clip=False
+    )
 
 
 def site_map(db: Database, headland: float, title: str, path: Path) -> None:
@@ -35,7 +39,10 @@ def site_map(db: Database, headland: float, title: str, path: Path) -> None:
     local = f"+proj=aeqd +lon_0={lon} +lat_0={lat} +datum=WGS84"
     figure = Figure(figsize=(9, 6), dpi=110, layout="constrained")
     axes = figure.subplots()
-    zones = db.rows("SELECT zone, ST_AsGeoJSON(ST_ForcePolygonCCW(ST_Transform(geom, %s))) FROM zone_polygons ORDER BY zone DESC", local)
+    zones = db.rows(
+        "SELECT zone, ST_AsGeoJSON(ST_ForcePolygonCCW(ST_Transform(geom, %s))) FROM zone_polygons ORDER BY zone DESC",
+        local,
+    )
     legend = []
     for zone, shape in zones:
         color = matplotlib.colormaps["BrBG"](0.08 + 0.84 * (zone - 1) / 5)
@@ -50,7 +57,9 @@ def site_map(db: Database, headland: float, title: str, path: Path) -> None:
     hatched = {"facecolor": (1, 1, 1, 0.4), "edgecolor": "#555555", "hatch": "////", "linewidth": 0.5}
     axes.add_patch(patch(rim, **hatched))
     axes.add_patch(patch(outline, facecolor="none", edgecolor="black", linewidth=1.2))
-    sites = db.rows("SELECT zone, ST_X(p), ST_Y(p) FROM sites, ST_Transform(geom, %s) AS p WHERE geom IS NOT NULL", local)
+    sites = db.rows(
+        "SELECT zone, ST_X(p), ST_Y(p) FROM sites, ST_Transform(geom, %s) AS p WHERE geom IS NOT NULL", local
+    )
     marker = {"marker": "o", "linestyle": "none", "markersize": 17, "color": "white", "markeredgecolor": "black"}
     legend.append(Patch(label=f"Headland, {headland:g} m", **hatched))
     legend += axes.plot([site[1] for site in sites], [site[2] for site in sites], label="Site, with its zone", **marker)

@@ -45,7 +45,9 @@ def open_raster(path: str | Path) -> Any:
 
 def open_vector(path: str | Path) -> Any:
     source = open_file(path, gdal.OF_VECTOR)
-    layers = [layer for layer in map(source.GetLayer, range(source.GetLayerCount())) if layer.GetGeomType() != ogr.wkbNone]
+    layers = [
+        layer for layer in map(source.GetLayer, range(source.GetLayerCount())) if layer.GetGeomType() != ogr.wkbNone
+    ]
     if not layers:
         raise UserError(f"{path}: the file has no geometry")
     for layer in layers:
@@ -111,14 +113,19 @@ def raster(db: Database, path: str | Path, band: int = 1) -> str:
     """A band in its own pixel type, with its own nodata."""
     source = open_raster(path)
     data = source.GetRasterBand(band)
-    return raster_text(data.ReadAsArray(), source.GetGeoTransform(), srid_of(db, source.GetSpatialRef()), data.GetNoDataValue())
+    return raster_text(
+        data.ReadAsArray(), source.GetGeoTransform(), srid_of(db, source.GetSpatialRef()), data.GetNoDataValue()
+    )
 
 
 def raster_near(db: Database, path: str | Path, area: str) -> str | None:
     """The first band around a geometry, or None if the raster does not reach it."""
     source = open_raster(path)
     srid, transform = srid_of(db, source.GetSpatialRef()), source.GetGeoTransform()
-    outline = "SELECT ST_X(geom), ST_Y(geom) FROM ST_DumpPoints(ST_Transform(ST_Buffer(ST_Transform(%s::geometry, 4326)::geography, 50)::geometry, 4326))"
+    outline = (
+        "SELECT ST_X(geom), ST_Y(geom) FROM ST_DumpPoints(ST_Transform(ST_Buffer(ST_Transform(%s::geometry, "
+        "4326)::geography, 50)::geometry, 4326))"
+    )
     lon_lat, own = osr.SpatialReference(), source.GetSpatialRef().Clone()
     lon_lat.ImportFromEPSG(4326)
     for crs in (lon_lat, own):

@@ -35,8 +35,10 @@ def best_rmse(known: Any, held: Any) -> float:
     """The least error at the held-out points among five models, each fitted with and without a nugget."""
     code = """
         sample <- variogram(z ~ 1, known)
-        start <- list(vgm("Exp"), vgm("Sph"), vgm("Gau"), vgm(NA, "Mat", NA, kappa = 1), vgm(NA, "Mat", NA, kappa = 1.5))
-        sapply(c(start, lapply(start, function(m) vgm(NA, as.character(tail(m$model, 1)), NA, NA, kappa = tail(m$kappa, 1)))),
+        start <- list(vgm("Exp"), vgm("Sph"), vgm("Gau"), vgm(NA, "Mat", NA, kappa = 1), vgm(NA, "Mat", NA,
+            kappa = 1.5))
+        sapply(c(start, lapply(start, function(m) vgm(NA, as.character(tail(m$model, 1)), NA, NA,
+            kappa = tail(m$kappa, 1)))),
             function(model) tryCatch(
                 suppressWarnings(krige_with(fit.variogram(sample, model), nmax = 16)$var1.pred),
                 error = function(e) rep(NA, length(wanted))))"""
@@ -46,8 +48,19 @@ def best_rmse(known: Any, held: Any) -> float:
 def model(variogram: dict[str, Any]) -> str:
     """The R for one of our variograms. gstat's ranges are scales, and not where the correlation is exp(-3)."""
     kind = variogram["model"]
-    name, scale = {"linear": ("Lin", "1"), "spherical": ("Sph", "1"), "exponential": ("Exp", "3"), "gaussian": ("Gau", "sqrt(3)")}.get(kind, ("Mat", ""))
+    name, scale = {
+        "linear": ("Lin", "1"),
+        "spherical": ("Sph", "1"),
+        "exponential": ("Exp", "3"),
+        "gaussian": ("Gau", "sqrt(3)"),
+    }.get(kind, ("Mat", ""))
     kappa = variogram.get("smoothness", 0.5)
-    scale = scale or f"uniroot(function(x) 2 * (x / 2)^{kappa} * besselK(x, {kappa}) / gamma({kappa}) - exp(-3), c(0.1, 30), tol = 1e-13)$root"
+    scale = scale or (
+        f"uniroot(function(x) 2 * (x / 2)^{kappa} * besselK(x, {kappa}) / gamma({kappa}) - exp(-3), c(0.1, "
+        "30), tol = 1e-13)$root"
+    )
     anisotropy = f"c({variogram.get('azimuth', 0)}, {variogram.get('ratio', 1)})"
-    return f"vgm({variogram['psill']}, '{name}', {variogram['range']} / {scale}, {variogram['nugget']}, kappa = {kappa}, anis = {anisotropy})"
+    return (
+        f"vgm({variogram['psill']}, '{name}', {variogram['range']} / {scale}, {variogram['nugget']}, "
+        f"kappa = {kappa}, anis = {anisotropy})"
+    )

@@ -9,7 +9,14 @@ import sys
 import tempfile
 from typing import Any
 
-from qgis.core import QgsApplication, QgsMapRendererSequentialJob, QgsMapSettings, QgsProviderRegistry, QgsVectorLayer, QgsWkbTypes
+from qgis.core import (
+    QgsApplication,
+    QgsMapRendererSequentialJob,
+    QgsMapSettings,
+    QgsProviderRegistry,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
 from qgis.PyQt.QtCore import QSize
 from qgis.PyQt.QtGui import QImage, QPainter
 
@@ -46,8 +53,12 @@ def describe(layer: Any) -> dict[str, Any]:
 def show(host: str, database: str, schema: str, picture: str) -> None:
     source = f"host={host} port=5432 dbname={database} user=postgres"
     listed = QgsProviderRegistry.instance().providerMetadata("postgres").createConnection(source, {}).tables(schema)
-    names = {table.tableName() for table in listed if table.geometryColumn() == "geom"} & {name for panel in PANELS for name in panel}
-    layers = {name: QgsVectorLayer(f'{source} key=id table="{schema}"."{name}" (geom)', name, "postgres") for name in names}
+    names = {table.tableName() for table in listed if table.geometryColumn() == "geom"} & {
+        name for panel in PANELS for name in panel
+    }
+    layers = {
+        name: QgsVectorLayer(f'{source} key=id table="{schema}"."{name}" (geom)', name, "postgres") for name in names
+    }
     print(json.dumps({name: describe(layer) for name, layer in layers.items()}))
     sheet = QImage(2 * WIDTH, 2 * HEIGHT, QImage.Format_RGB32)
     painter = QPainter(sheet)

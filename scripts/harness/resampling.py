@@ -36,7 +36,9 @@ def cook_passes() -> data.Log:
     return data.Log.of(data.transform(xy, surveys.SRID, 4326), heights, passes)
 
 
-def study(db: Database, log: data.Log, every: int, shares: tuple[float, ...] = (0, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 1)) -> list[Outcome]:
+def study(
+    db: Database, log: data.Log, every: int, shares: tuple[float, ...] = (0, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 1)
+) -> list[Outcome]:
     """The outcome of resampling each share of the field.
 
     Every other point is kept to validate. A new pass gets the points of the real one that it follows.
@@ -51,17 +53,27 @@ def study(db: Database, log: data.Log, every: int, shares: tuple[float, ...] = (
     outcomes = []
     for share in shares:
         threshold = float(np.quantile(variances, 1 - share)) if share < 1 else 0
-        passes = "SELECT coalesce(sum(minutes), 0), coalesce(sum(transfer), 0), ST_Collect(geom) FROM dggs_resample_passes(dggs_resample_regions(%s, %s), %s)"
+        passes = (
+            "SELECT coalesce(sum(minutes), 0), coalesce(sum(transfer), 0), ST_Collect(geom) "
+            "FROM dggs_resample_passes(dggs_resample_regions(%s, %s), %s)"
+        )
         minutes, transfer, lines = db.row(passes, variance, threshold, driven.lines())
-        near = "SELECT coalesce(ST_DWithin(%s::geometry::geography, geom::geography, 3), false) FROM ST_Dump(%s::geometry)"
+        near = (
+            "SELECT coalesce(ST_DWithin(%s::geometry::geography, geom::geography, 3), false) FROM ST_Dump(%s::geometry)"
+        )
         used: Any = known.passes % every == 0
         used[spare] = db.column(near, lines, known[spare].sql())
         dem = db.value(ensemble.format("mean"), known[used].sql(), field)
-        outcomes.append(Outcome(threshold, db.value("SELECT rmse FROM dggs_accuracy(%s, %s)", dem, check.sql()), minutes, transfer))
+        outcomes.append(
+            Outcome(threshold, db.value("SELECT rmse FROM dggs_accuracy(%s, %s)", dem, check.sql()), minutes, transfer)
+        )
     return outcomes
 
 
 def load_cook_farm(db: Database) -> None:
     """Fills the tables of examples/soil_loss.sql."""
-    db.rows("CREATE TABLE field AS SELECT %s::geometry AS geom", files.geometry(db, data.path("cook-farm/CafCookEastArea.shp")))
+    db.rows(
+        "CREATE TABLE field AS SELECT %s::geometry AS geom",
+        files.geometry(db, data.path("cook-farm/CafCookEastArea.shp")),
+    )
     db.rows("CREATE TABLE dem AS SELECT %s::raster AS rast", files.raster(db, data.path("cook-farm/dem_10m.tif")))

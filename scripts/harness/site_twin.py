@@ -25,7 +25,8 @@ WITH field AS MATERIALIZED (
                 / sum(c.area) OVER () AS share
     FROM twin_cells AS c, field WHERE performance IS NOT NULL AND ST_Intersects(field.area, center)
 ), zoned AS (
-    SELECT *, 1 + (SELECT count(*) FROM unnest(%(cuts)s) AS cut WHERE share > cut * (1 + 1e-10))::int AS zone FROM shares
+    SELECT *, 1 + (SELECT count(*) FROM unnest(%(cuts)s) AS cut WHERE share > cut * (1 + 1e-10))::int AS zone
+        FROM shares
 ), zones AS MATERIALIZED (
     SELECT zone, ST_Boundary(ST_Union(outline))::geography AS edge,
            percentile_cont(0.5) WITHIN GROUP (ORDER BY performance) AS median
@@ -38,14 +39,17 @@ WITH field AS MATERIALIZED (
     SELECT DISTINCT a.cell, b.x - a.x AS x, b.y - a.y AS y, b.elevation - a.elevation AS z
     FROM corners AS a JOIN corners AS b USING (corner) WHERE a.cell <> b.cell
 ), sums AS (
-    SELECT cell, sum(w * x * x) AS xx, sum(w * x * y) AS xy, sum(w * y * y) AS yy, sum(w * x * z) AS xz, sum(w * y * z) AS yz
+    SELECT cell, sum(w * x * x) AS xx, sum(w * x * y) AS xy, sum(w * y * y) AS yy, sum(w * x * z) AS xz,
+        sum(w * y * z) AS yz
     FROM steps, power(x * x + y * y, -1.5::float8) AS w GROUP BY cell
 ), slopes AS (
-    SELECT cell, atand(sqrt((yy * xz - xy * yz) ^ 2 + (xx * yz - xy * xz) ^ 2) / nullif(xx * yy - xy * xy, 0)) AS slope FROM sums
+    SELECT cell, atand(sqrt((yy * xz - xy * yz) ^ 2 + (xx * yz - xy * xz) ^ 2) / nullif(xx * yy - xy * xy,
+        0)) AS slope FROM sums
 )
 SELECT zone, cell, center, slope, abs(performance - median) AS gap, ST_Distance(zones.edge, center) AS inside,
        abs(median - (SELECT percentile_cont(0.5) WITHIN GROUP (ORDER BY performance) FROM zoned)) AS priority,
-       ST_Distance(field.edge, center) >= %(headland)s AND NOT coalesce(ST_Intersects(%(avoid)s::geography, center), false)
+       ST_Distance(field.edge, center) >= %(headland)s
+           AND NOT coalesce(ST_Intersects(%(avoid)s::geography, center), false)
            AND (slope IS NOT NULL OR NOT EXISTS (SELECT FROM slopes)) AS is_allowed
 FROM (SELECT * FROM zoned ORDER BY zone) AS zoned JOIN zones USING (zone) LEFT JOIN slopes USING (cell), field"""
 

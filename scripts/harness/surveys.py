@@ -73,14 +73,17 @@ def study(db: Database, seed: int, grid: str = "disdyakis") -> dict[str, list[fl
     """For each of the dissertation's four methods, the RMSE after each of 20 surveys."""
     rng, ground = np.random.default_rng(seed), terrain()
     region = db.value("SELECT ST_MakeEnvelope(%s, %s, %s, %s, %s)", *CORNER, *(CORNER + SIDE), SRID)
-    krige = """dggs_krige(%s, dggs_resolution_for(100, %s), %s, '{"model": "exponential", "psill": 1, "range": 20}', 16, %s)"""
+    krige = """dggs_krige(%s, dggs_resolution_for(100, %s), %s, '{"model": "exponential", "psill": 1, "range": 20}',
+               16, %s)"""
     db.rows("CREATE TEMP TABLE kriged (n int, cleaned boolean, cell dggs_cell, value float8, variance float8)")
     for number in range(20):
         made = survey(rng, number, ground)
         raw = data.multipoint(made.xyz, SRID)
         clean = db.value("SELECT ST_Collect(geom) FROM dggs_clean_survey(%s, %s)", raw, made.fixed.tolist())
         for points in (raw, clean):
-            db.rows(f"INSERT INTO kriged SELECT %s, %s, * FROM {krige}", number, points is clean, points, grid, region, grid)
+            db.rows(
+                f"INSERT INTO kriged SELECT %s, %s, * FROM {krige}", number, points is clean, points, grid, region, grid
+            )
     rows = np.array(
         db.rows(
             """SELECT ST_X(p), ST_Y(p), avg(value) FILTER (WHERE NOT cleaned), avg(value) FILTER (WHERE cleaned),
