@@ -102,10 +102,14 @@ def raster(db: Database) -> Iterator[Row]:
         yield floor(db, work, query)
         yield Row(work, counting(db, query), "`gdalwarp`", warp(source, db.value(query), "bilinear"), True)
     yield tenfold(work, counting(db, query), counting(db, "SELECT count(*) FROM dem, dggs_quantize(rast, 14)"))
-    for grid, level in [("disdyakis", 14), ("isea3h", 18)]:
+    for grid, level, target in [("disdyakis", 14, 2), ("isea3h", 18, None)]:
         mean = f"SELECT count(*) FROM dem, dggs_quantize(rast, {level}, '{grid}', 'mean')"
-        work = f"`mean`, SRTM, `{grid}`, {1201**2 / db.value(mean):.0f} pixels to a cell"
-        yield Row(work, counting(db, mean), "`gdalwarp -r average`", warp(source, db.value(mean), "average"), False, 2)
+        side = int((10 * db.value(mean)) ** 0.5)
+        resized = gdal.Translate("", source, format="MEM", width=side, height=side, resampleAlg="bilinear")
+        db.rows("UPDATE dem SET rast = %s", files.raster_text(resized.ReadAsArray(), resized.GetGeoTransform(), 4326))
+        work = f"`mean`, SRTM at ten pixels to a cell, `{grid}`"
+        average = warp(resized, db.value(mean), "average")
+        yield Row(work, counting(db, mean), "`gdalwarp -r average`", average, False, target)
 
 
 def layers(db: Database) -> Iterator[Row]:

@@ -58,7 +58,7 @@ def report(db: cluster.Database, row: Row) -> None:
 
 def criterion() -> Iterator[str]:
     start = time.time()
-    subprocess.run(["cargo", "bench", "-q", "-p", "dggs-core"], cwd=ROOT, check=True, stdout=subprocess.DEVNULL)
+    subprocess.run(["cargo", "bench", "-q", "-p", "dggs-core"], cwd=ROOT, check=True, capture_output=True)
     folder = Path(os.environ.get("CARGO_TARGET_DIR") or ROOT / "target") / "criterion"
     fresh = [path for path in sorted(folder.rglob("new/estimates.json")) if path.stat().st_mtime > start]
     nanos = {path.parents[1]: json.loads(path.read_text())["median"]["point_estimate"] for path in fresh}

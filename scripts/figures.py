@@ -4,7 +4,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
@@ -152,7 +151,7 @@ def soil_loss(server: Cluster, db: Database) -> None:
         row(f"{rmse} m", f"{mean:.1f}", f"{share:.0%}")
         for line, (part, label) in enumerate([("mean", "Mean"), ("ci95", "Half of the 95% interval")]):
             image = axes[line, column].imshow(
-                pixels(db, f"(SELECT {part} FROM soil_loss)"), cmap="YlOrRd", vmin=0, vmax=30
+                pixels(db, f"(SELECT {part} FROM soil_loss)"), cmap="YlOrRd", vmin=0, vmax=15
             )
             axes[line, 0].set_ylabel(label)
         axes[0, column].set_title(f"DEM with an RMSE of {rmse} m")
@@ -167,8 +166,7 @@ def generalization(server: Cluster, db: Database) -> None:
     for name in classmaps.MAPS:
         found = classmaps.load(db, name)
         for size in (5, 17, 65):
-            start, results = time.perf_counter(), [found.generalize(db, size)]
-            seconds, results = time.perf_counter() - start, classmaps.filtered(found.pixels, size) + results
+            results = [*classmaps.filtered(found.pixels, size), found.generalize(db, size)]
             costs = [found.cost(db, result, size) for result in results]
             seeds = [costs[2]] + [
                 found.cost(db, found.generalize(db, size, seed), size)
@@ -182,7 +180,6 @@ def generalization(server: Cluster, db: Database) -> None:
                 *(f"{cost:.1f}" for cost in costs),
                 f"{1 - costs[2] / min(costs[:2]):.0%}",
                 spread,
-                f"{seconds:.1f}",
             )
             if size == 17 and name in shown:
                 classes, window = (

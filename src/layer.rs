@@ -11,7 +11,7 @@ export!(
     layer_in,
     layer_out,
     layer_recv,
-    layer_step,
+    layer_step unless crate::pg::continue_run,
     layer_combine,
     layer_serialize,
     layer_deserialize,

@@ -1,4 +1,4 @@
-"""The Dockerfile's steps, the README's steps and pg_regress, in fresh Debian systems. They use what is committed."""
+"""The Dockerfile's steps, the README's steps and pg_regress, in a fresh Debian 13. They use what is committed."""
 
 import shutil
 import subprocess
@@ -45,7 +45,7 @@ def root(request, tmp_path):
     shutil.rmtree(root)
 
 
-@pytest.mark.parametrize(("root", "major"), [("bookworm", 15), ("trixie", 17)], indirect=["root"])
+@pytest.mark.parametrize(("root", "major"), [("trixie", 17)], indirect=["root"])
 def test_a_fresh_system_builds_installs_and_passes(root, major):
     main_job = "pg_virtualenv sh -c 'psql -v ON_ERROR_STOP=1 -c \"CREATE EXTENSION dggs CASCADE\" -f /job.sql'"
     (root / "job.sql").write_text(

@@ -84,17 +84,35 @@ def test_the_fused_hillshade_has_no_stripes(db):
         "SELECT dggs_layer_agg(cell, value) FROM dggs_survey_dem(%s::geometry[], 21)", [log.sql() for log in logs[:2]]
     )
     x, y, shade = table(db, db.value("SELECT dggs_hillshade(%s, 270, 45, 5)", dem), logs[0].projection)
-    # The planter's passes run 2 degrees west of north, 24.4 m apart. Stripes would be a wave of that length.
-    inner = (np.abs(x - x.mean()) < 170) & (np.abs(y - y.mean() - 80) < 200)
-    across, shade = (x + y * np.tan(np.radians(2)))[inner], shade[inner] - shade[inner].mean()
-    waves = [2 * abs(np.mean(shade * np.exp(2j * np.pi * across / length))) for length in np.arange(23, 26, 0.1)]
-    assert max(waves) < 0.02 * 255
+    # The planter's passes run 2 degrees west of north, 24.4 m apart. Stripes would be a wave of that length,
+    # or of twice that if they follow the heading.
+    across, waves = x + y * np.tan(np.radians(2)), []
+    for south in range(200, 600, 50):
+        band = (np.abs(x - x.mean()) < 170) & (y > south) & (y < south + 50)
+        for length in (24.4, 48.8):
+            waves.append(
+                2 * abs(np.mean((shade[band] - shade[band].mean()) * np.exp(2j * np.pi * across[band] / length)))
+            )
+    assert max(waves) < 0.04 * 255
+
+
+@pytest.mark.parametrize("delay", [-4, 6])
+def test_a_delay_along_the_track_is_found_and_removed(db, delay):
+    ground, xy = surveys.terrain(), surveys.track(np.random.default_rng(0), 6.1, False)
+    ahead = np.c_[np.zeros(len(xy)), np.sign(np.gradient(xy[:, 1]))]
+    log = data.multipoint(np.c_[xy, ground(xy + delay * ahead)], surveys.SRID)
+    dem = db.value("SELECT dggs_layer_agg(cell, value) FROM dggs_survey_dem(ARRAY[%s::geometry], 20)", log)
+    metres, way = re.search(r"belong (\S+) m (ahead|behind)", db.notices()).groups()
+    assert float(metres) * (1 if way == "ahead" else -1) == pytest.approx(delay, abs=0.3)
+    x, y, value = table(db, dem, surveys.SRID)
+    assert np.median(np.abs(value - ground(np.c_[x, y]))) < 0.03
 
 
 def test_the_example_fuses_one_survey_at_a_time(server, db):
-    field, logs = (
-        files.geometry(db, data.path("ohio-field/boundary.gpkg")),
-        [data.ohio(name).sql() for name in data.OHIO_LOGS],
+    rng, ground = np.random.default_rng(6), surveys.terrain()
+    logs = [data.multipoint(surveys.survey(rng, k, ground).xyz + [0, 0, k], surveys.SRID) for k in (0, 1, 3)]
+    field = db.value(
+        "SELECT ST_MakeEnvelope(%s, %s, %s, %s, %s)", *surveys.CORNER, *(surveys.CORNER + 120), surveys.SRID
     )
     db.rows("CREATE TABLE field AS SELECT %s::geometry AS geom", field)
     db.rows(

@@ -1236,21 +1236,21 @@ COMMENT ON FUNCTION dggs_resample_regions(dggs_layer, float8) IS
     'Where the variance is above a threshold, without specks and holes of up to three cells.';
 
 CREATE FUNCTION _dggs_resample_passes(bytea, bytea, float8, float8)
-RETURNS TABLE (pass int, geom bytea, length float8, minutes float8)
+RETURNS TABLE (pass int, geom bytea, length float8, minutes float8, transfer float8)
 IMMUTABLE PARALLEL SAFE STRICT COST 10000 ROWS 50 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_resample_passes';
 
 CREATE FUNCTION dggs_resample_passes(
     regions geometry, passes geometry, speed float8 = 6.4, turn_speed float8 = 3.2
 )
-RETURNS TABLE (pass int, geom geometry, length float8, minutes float8)
+RETURNS TABLE (pass int, geom geometry, length float8, minutes float8, transfer float8)
 IMMUTABLE PARALLEL SAFE ROWS 50 LANGUAGE sql
 BEGIN ATOMIC
-    SELECT p.pass, ST_GeomFromEWKB(p.geom), p.length, p.minutes
+    SELECT p.pass, ST_GeomFromEWKB(p.geom), p.length, p.minutes, p.transfer
     FROM _dggs_resample_passes(_dggs_wkb(regions), _dggs_wkb(passes), speed, turn_speed) AS p;
 END;
 COMMENT ON FUNCTION dggs_resample_passes(geometry, geometry, float8, float8) IS
-    'New lines midway between the passes driven, within regions, in an order to drive. Speeds are in km/h, '
-    'and minutes include the way from the line before.';
+    'New lines midway between the passes driven, within regions, in an order to drive. Speeds are in km/h. '
+    'minutes counts a line and the turn into it, but not the transfer: the metres along from the line before.';
 
 CREATE FUNCTION dggs_slope_uncertainty(elevation dggs_layer, variance dggs_layer) RETURNS dggs_layer
 IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_slope_uncertainty';
@@ -1574,6 +1574,9 @@ BEGIN
         'INSERT INTO %s (f_table_catalog, f_table_schema, f_table_name, f_geometry_column, stylename, styleqml, '
         'useasdefault) VALUES (current_database(), $1[1], $1[2], ''geom'', $2, $3::xml, true)', styles)
     USING place, 'dggs ' || lower(style), qml;
+EXCEPTION WHEN insufficient_privilege THEN
+    RAISE insufficient_privilege USING MESSAGE = SQLERRM,
+        HINT = 'Have the owner of layer_styles grant you ALL on it and on its sequence, or publish without a style.';
 END
 $$;
 COMMENT ON FUNCTION dggs_set_style(regclass, text) IS

@@ -2,7 +2,8 @@
 
 use std::ops::{Deref, DerefMut};
 
-use dggs_core::{Error, Result};
+use dggs_core::layer::Collector;
+use dggs_core::{Cell, Error, Result};
 use pgrx::pg_sys::{self, Datum};
 use pgrx::{PgMemoryContexts, PgSqlErrorCode};
 
@@ -58,6 +59,22 @@ impl<T> DerefMut for State<T> {
     fn deref_mut(&mut self) -> &mut T {
         // SAFETY: as above, and a call gets each state once.
         unsafe { &mut *self.0 }
+    }
+}
+
+/// The usual row of `dggs_layer_agg`, which needs no guard against errors. The guard costs more than the row.
+///
+/// # Safety
+/// `fcinfo` must hold a collector, a cell and a float8.
+#[inline]
+pub unsafe fn continue_run(fcinfo: pg_sys::FunctionCallInfo) -> Option<Datum> {
+    // SAFETY: the caller promises these arguments.
+    unsafe {
+        let [state, cell, value] = (*fcinfo).args.as_slice(3) else { return None };
+        let row = (Cell::from_stored(cell.value.value() as i64), f64::from_bits(value.value.value() as u64));
+        let is_whole = !(state.isnull || cell.isnull || value.isnull);
+        (is_whole && (*state.value.cast_mut_ptr::<Collector>()).continue_run(row.0, row.1))
+            .then_some(state.value)
     }
 }
 

@@ -9,9 +9,10 @@ use pgrx::{PgLogLevel, PgSqlErrorCode, check_for_interrupts};
 
 use super::results::IntoSql;
 
-/// Exports each function under its own name, for `CREATE FUNCTION ... LANGUAGE c`.
+/// Exports each function under its own name, for `CREATE FUNCTION ... LANGUAGE c`. A shortcut after
+/// `unless` may answer first, without the guard against errors.
 macro_rules! export {
-    ($($name:ident),+ $(,)?) => {$(
+    ($($name:ident $(unless $shortcut:path)?),+ $(,)?) => {$(
         #[allow(unsafe_code)]
         const _: () = {
             #[unsafe(export_name = concat!("pg_finfo_dggs_", stringify!($name)))]
@@ -22,7 +23,12 @@ macro_rules! export {
             #[unsafe(export_name = concat!("dggs_", stringify!($name)))]
             unsafe extern "C-unwind" fn entry(fcinfo: pgrx::pg_sys::FunctionCallInfo) -> pgrx::pg_sys::Datum {
                 // SAFETY: PostgreSQL calls this with the arguments that sql/ declares for it.
-                unsafe { $crate::pg::dispatch(fcinfo, $name) }
+                unsafe {
+                    $(if let Some(result) = $shortcut(fcinfo) {
+                        return result;
+                    })?
+                    $crate::pg::dispatch(fcinfo, $name)
+                }
             }
         };
     )+};

@@ -13,7 +13,7 @@ mod stored_layer;
 mod threads;
 mod tile_table;
 
-pub use aggregate::{Pair, State};
+pub use aggregate::{Pair, State, continue_run};
 pub use args::{Message, Parsed};
 pub use backend::work;
 pub use call::{Arg, Call, Halt, Reply, dispatch};

@@ -2,6 +2,7 @@
 //! elevation models (DEMs) for agricultural applications".
 
 mod clean;
+mod delay;
 mod dem_error;
 mod empirical;
 mod ensemble;

@@ -1,6 +1,7 @@
 //! From several GPS logs to one DEM: clean, level, krige and fuse.
 
 use super::clean::{good_samples, mark};
+use super::delay::remove_delay;
 use super::krige::{Kriger, fill};
 use super::samples::cells_to_fill;
 use super::search::{Found, Query, Tree};
@@ -50,7 +51,15 @@ pub fn survey_dem(
     let mut surveys: Vec<Samples> = Vec::new();
     for (number, track) in (1..).zip(tracks) {
         let Some(track) = track.as_ref().filter(|track| !track.is_empty()) else { continue };
-        let fixes = mark(track, None, work)?;
+        let mut fixes = mark(track, None, work)?;
+        fixes.retain(|fix| !fix.corrected);
+        if let Some(delay) = remove_delay(&mut fixes, work)? {
+            let way = format!("{:.1} m {}", delay.abs(), if delay > 0.0 { "ahead of" } else { "behind" });
+            work.host.notice(
+                &format!("the heights of survey {number} belong {way} their positions, and are moved there"),
+                "",
+            );
+        }
         let mut samples = good_samples(&fixes, work)?;
         let mut levelled = if surveys.is_empty() {
             "is the reference".to_owned()
@@ -67,11 +76,11 @@ pub fn survey_dem(
                 break;
             }
         }
-        let bad = fixes.iter().filter(|fix| fix.corrected).count();
+        let bad = track.vertices.len() - fixes.len();
         work.host.notice(
             &format!(
                 "survey {number} {levelled}; left out {bad} of {} points as jumps or strays",
-                fixes.len()
+                track.vertices.len()
             ),
             "",
         );

@@ -24,6 +24,18 @@ impl Collector {
         16.0 * self.values.len() as f64 + 56.0 * self.runs.len() as f64
     }
 
+    /// Takes the usual row, which continues a run and finds room. It cannot fail or panic.
+    #[inline]
+    pub fn continue_run(&mut self, cell: Cell, value: f64) -> bool {
+        let fits =
+            i64::from(cell) == self.next.0 && value.is_finite() && self.values.len() < self.values.capacity();
+        if fits {
+            self.next.0 += self.next.1;
+            self.values.push(value);
+        }
+        fits
+    }
+
     /// NaN stands for a missing value and is skipped. `work` is only asked for when memory grows.
     #[inline]
     pub fn push<'a>(&mut self, cell: Cell, value: f64, work: impl FnOnce() -> Work<'a>) -> Result<()> {
@@ -35,7 +47,7 @@ impl Collector {
         } else if value.is_nan() {
             return Ok(());
         }
-        if self.values.len().is_multiple_of(4096) {
+        if self.values.len() == self.values.capacity() || self.runs.len() == self.runs.capacity() {
             work().check_memory(self.bytes(), Some(cell.level()))?;
         }
         if i64::from(cell) != self.next.0 {

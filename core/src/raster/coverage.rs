@@ -12,9 +12,9 @@ pub struct Coverage {
 }
 
 impl Coverage {
-    /// Hands `visit` the column and row within `rect`, and the covered part, of each pixel that `ring` covers.
+    /// Hands `visit` each row of `rect`, with the part of each of its pixels that `ring` covers.
     #[inline]
-    pub fn scan(&mut self, ring: &[[f64; 2]], rect: Rect, mut visit: impl FnMut(usize, usize, f64)) {
+    pub fn scan(&mut self, ring: &[[f64; 2]], rect: Rect, mut visit: impl FnMut(usize, &[f64])) {
         let [width, height] = rect.size().map(|size| size as usize);
         self.changes.clear();
         self.changes.resize((width + 2) * height, 0.0);
@@ -30,14 +30,13 @@ impl Coverage {
         }
         // Anything less is rounding, or a touch along an edge.
         let least = 1e-9 * f64::abs(twice_area).min(1.0);
-        for (row, changes) in self.changes.chunks_exact(width + 2).enumerate() {
+        for (row, changes) in self.changes.chunks_exact_mut(width + 2).enumerate() {
             let mut covered = 0.0;
-            for (column, change) in changes[..width].iter().enumerate() {
-                covered += change;
-                if covered.abs() > least {
-                    visit(column, row, covered.abs());
-                }
+            for change in &mut changes[..width] {
+                covered += *change;
+                *change = if covered.abs() > least { covered.abs() } else { 0.0 };
             }
+            visit(row, &changes[..width]);
         }
     }
 

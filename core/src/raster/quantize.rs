@@ -11,6 +11,7 @@ use super::frame::{WGS84, project};
 use super::sample::{Kernel, sample};
 use super::summarize::{Statistic, Summarizer, Tally, into_batch};
 use super::{Crs, Mosaic};
+use crate::geometry::ellipsoid::MEAN_RADIUS;
 use crate::geometry::{Cap, Points, Shape};
 use crate::grid::{GridKind, Level};
 use crate::walk::{self, Batch, Block, Selection, Subtree, Visitor, Walk};
@@ -210,7 +211,9 @@ impl<'a> Quantizer<'a> {
     ) -> Result<()> {
         let (level, frame, period) = (selection.level, self.mosaic.frame, self.footprint.period);
         let cells = selection.estimate.min(self.area() / level.typical_area());
-        work.check_cells(cells, level)?;
+        // The walk visits all cells in the caps. Around pixels that are slivers, few of those get a value.
+        let caps: f64 = self.footprint.caps.iter().map(|cap| (cap.radius * MEAN_RADIUS).powi(2)).sum();
+        work.check_cells(cells.max(selection.estimate.min(0.1 * caps / level.typical_area())), level)?;
         let (task_cells, load) = walk::plan(cells, nanos);
         let fits_chart = (MAX_RADIUS / (2.0 * level.cell_radius())).powi(2).max(256.0) as u64;
         // Large blocks would mostly lie beside a small raster.

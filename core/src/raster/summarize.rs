@@ -55,6 +55,26 @@ impl Tally {
         }
     }
 
+    /// Adds the pixels that are covered and no voids. Sums do so without a branch, which chance would decide.
+    #[inline]
+    fn add_row(&mut self, values: &[f64], parts: &[f64]) {
+        let pixels = values.iter().copied().zip(parts.iter().copied());
+        let counts = |&(value, part): &(f64, f64)| (part > 0.0) & !value.is_nan();
+        if !matches!(self.statistic, Statistic::Mean | Statistic::Sum) {
+            return pixels.filter(counts).for_each(|(value, part)| self.add(value, part));
+        }
+        if self.weight == 0.0 && self.statistic == Statistic::Mean {
+            self.base = pixels.clone().find(counts).map_or(0.0, |first| first.0);
+        }
+        let (mut weight, mut total) = (0.0, 0.0);
+        for (value, part) in pixels {
+            let valid = u64::from(!value.is_nan()).wrapping_neg();
+            weight += f64::from_bits(part.to_bits() & valid);
+            total += part * f64::from_bits((value - self.base).to_bits() & valid);
+        }
+        (self.weight, self.total) = (self.weight + weight, self.total + total);
+    }
+
     fn add_class(&mut self, value: f64, weight: f64) {
         if let Some(class) = self.classes.iter_mut().rev().take(8).find(|class| class.0 == value) {
             class.1 += weight;
@@ -203,11 +223,8 @@ impl Summarizer<'_> {
         let mut scan = |rect: Rect, window: &Window| {
             let corner = (rect.min[1] - window.rect.min[1]) as usize * window.width
                 + (rect.min[0] - window.rect.min[0]) as usize;
-            coverage.scan(ring, rect, |column, row, part| {
-                let value = window.values[corner + row * window.width + column];
-                if !value.is_nan() {
-                    tally.add(value, part);
-                }
+            coverage.scan(ring, rect, |row, parts| {
+                tally.add_row(&window.values[corner + row * window.width..], parts)
             });
         };
         match shared {

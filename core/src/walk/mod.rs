@@ -92,6 +92,9 @@ pub struct Subtree<S> {
     pub state: S,
 }
 
+/// A subtree for a worker, with the output of the way to it.
+pub type Task<V> = (Subtree<<V as Visitor>::State>, <V as Visitor>::Output);
+
 pub struct Walk<'a> {
     pub selection: &'a Selection,
     pub stop: Stop,
@@ -147,13 +150,13 @@ impl Walk<'_> {
         subtree.node.span(self.selection.level)
     }
 
-    /// The subtrees of at most `cells` cells, in order. Each comes with the output of the way to it.
+    /// The subtrees of at most `cells` cells, in order.
     pub fn tasks<V: Visitor>(
         &self,
         visitor: &V,
         state: &V::State,
         cells: u64,
-    ) -> Result<impl Iterator<Item = Result<(Subtree<V::State>, V::Output)>>> {
+    ) -> Result<impl Iterator<Item = Result<Task<V>>>> {
         let mut out = V::Output::default();
         let mut stack = self.roots(visitor, state, &mut out)?;
         stack.reverse();
@@ -175,7 +178,7 @@ impl Walk<'_> {
     pub fn finish<V: Visitor>(
         &self,
         visitor: &V,
-        (task, mut out): (Subtree<V::State>, V::Output),
+        (task, mut out): Task<V>,
         mut visit: impl FnMut(&V::State, &Block, &mut V::Output) -> Result<()>,
     ) -> Result<V::Output> {
         let (mut stack, mut block, level) = (vec![task], Block::default(), self.selection.level);

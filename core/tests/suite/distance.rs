@@ -26,7 +26,7 @@ fn scene(seed: u64, grid: usize, depth: f64) -> (Level, Vec3, Vec<Vec3>, Vec<u64
         [Vec3::new(0.0, 0.0, 1.0), Vec3::from_degrees(180.0, -17.0), level.center(0), anywhere(&mut rng)];
     let center = near(&mut rng, special[seed as usize % 4], level.cell_radius());
     let mut ring = star(&mut rng, center, 5.0 * level.cell_radius(), 3 + seed as usize % 30);
-    if seed % 3 == 0 {
+    if seed.is_multiple_of(3) {
         ring.reverse();
     }
     (level, center, ring, compact::disk(level.cell(level.locate(center)), 40, &Work::default()).unwrap())
