@@ -33,7 +33,8 @@ def farm(server, tmp_path_factory):
     )
     db.rows("CREATE TABLE dem AS SELECT %s::raster AS rast", files.raster(db, dem))
     db.rows(
-        """CREATE TABLE logs AS SELECT survey, pass, row_number() OVER () AS seq, ST_Force3D(p, sin(pass / 3.0) + cos(ST_Y(p) / 50) + survey) AS geom
+        """CREATE TABLE logs AS SELECT survey, pass, row_number() OVER () AS seq, ST_Force3D(p,
+           sin(pass / 3.0) + cos(ST_Y(p) / 50) + survey) AS geom
            FROM generate_series(1, 2) AS survey, generate_series(0, 19) AS pass, generate_series(0, 100) AS step,
                 ST_Point(%s + 25 * pass + 9 * survey, %s + 3 * abs(step - pass %% 2 * 100), %s) AS p""",
         *(synthetic.WEST, synthetic.SOUTH, synthetic.SRID),

@@ -52,6 +52,13 @@ def open_vector(path: str | Path) -> Any:
         raise UserError(f"{path}: the file has no geometry")
     for layer in layers:
         require_crs(path, layer.GetSpatialRef(), "ogr2ogr -a_srs")
+        try:
+            is_whole = all(feature.geometry() for feature in layer)
+        except RuntimeError:
+            is_whole = False
+        if not is_whole:
+            raise UserError(f"{path}: a feature's geometry is missing or damaged; mend or delete that feature")
+        layer.ResetReading()
     return source
 
 
