@@ -53,11 +53,9 @@ def open_vector(path: str | Path) -> Any:
     for layer in layers:
         require_crs(path, layer.GetSpatialRef(), "ogr2ogr -a_srs")
         try:
-            is_whole = all(feature.geometry() for feature in layer)
-        except RuntimeError:
-            is_whole = False
-        if not is_whole:
-            raise UserError(f"{path}: a feature's geometry is missing or damaged; mend or delete that feature")
+            list(layer)
+        except RuntimeError as error:
+            raise UserError(f"{path}: a feature is damaged: {error}") from error
         layer.ResetReading()
     return source
 
