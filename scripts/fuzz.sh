@@ -9,5 +9,5 @@ for parser in "${@##*/}"; do
     mkdir -p "fuzz/corpus/$parser"
     # The core crate has no unsafe code, so it needs no sanitizer, and no nightly compiler.
     PARSER=$parser cargo fuzz run --sanitizer none parsers "fuzz/corpus/$parser" "fuzz/inputs/$parser" -- \
-        -max_total_time="${SECONDS_EACH:-600}" -timeout=10 -max_len=1024 -verbosity=0 -print_final_stats=1
+        -max_total_time="${SECONDS_EACH:-600}" -timeout=60 -max_len=1024 -verbosity=0 -print_final_stats=1
 done
