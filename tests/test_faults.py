@@ -19,6 +19,15 @@ POINTS = (
 )
 PIXELS = "ST_AddBand(ST_MakeEmptyRaster(900, 900, 0, 9, 0.01, -0.01, 0, 0, 4326), '8BUI'::text, 7)"
 LARGE = "(SELECT layer FROM public.large)"
+TRACK = "(SELECT track FROM public.large)"
+TABLES = f"""
+    CREATE TABLE large AS SELECT
+        (SELECT dggs_layer_agg(c, abs(hashint8(c::bigint)) % 9) FROM dggs_children('disdyakis:1-0', 12) AS c) AS layer,
+        (SELECT ST_Collect(line) FROM (
+            SELECT ST_MakeLine(ST_PointZ(n / 2000 * 1e-4, abs(n % 4000 - 2000) * 1e-5, sin(n / 99.0), 4326) ORDER BY n)
+            FROM generate_series(0, 499999) AS n GROUP BY n / 2000 ORDER BY n / 2000
+        ) AS passes (line)) AS track;
+    CREATE TABLE large_tiles AS SELECT ST_Tile({PIXELS}, 100, 100) AS rast"""
 # Each runs for seconds or for hours. The first are repeated to make them long.
 LONG = [
     f"count(dggs_{call}) FROM (SELECT layer AS l FROM public.large, generate_series(1, 99)) AS t"
@@ -30,6 +39,14 @@ LONG = [
         "zones(l, 9, 'kmeans')",
         "merge(ARRAY[dggs_tile(l, 'disdyakis:2-0'), l], 1e5)",
         "as_raster(l)",
+    )
+] + [
+    f"count(*) FROM public.large, generate_series(1, 999) AS n, dggs_{call}"
+    for call in (
+        "pyramid(layer, 1 + n % 2)",
+        "clean_survey(ST_Translate(track, n * 1e-6, 0))",
+        "variogram(track, cutoff => 500 + n)",
+        "resample_passes(ST_MakeEnvelope(0, 0, 1, 1, 4326), track, n)",
     )
 ] + [
     f"count(*) FROM dggs_{call}"
@@ -51,6 +68,9 @@ LONG = [
         f"survey_dem(ARRAY[{POINTS}], 15)",
         f"generalize({LARGE}, 1e9)",
         f"generalize_levels({LARGE}, '{{1e9}}')",
+        "quantize('public.large_tiles', 'rast', 16)",
+        "quantize_tiles('public.large_tiles', 'rast', 8, 16, method => 'mean')",
+        f"cross_validate({TRACK}, neighbors => 200)",
         f"select_sites(dggs_boundary('disdyakis:1-0'), {LARGE}, {LARGE})",
     )
 ]
@@ -59,12 +79,9 @@ LONG = [
 @pytest.fixture(scope="module", autouse=True)
 def large(server):
     db = server.connect("tests")
-    db.rows(
-        "CREATE TABLE large AS SELECT dggs_layer_agg(c, abs(hashint8(c::bigint)) % 9) AS layer "
-        "FROM dggs_children('disdyakis:1-0', 12) AS c"
-    )
+    db.rows(TABLES)
     yield
-    db.rows("DROP TABLE large")
+    db.rows("DROP TABLE large, large_tiles")
 
 
 def busy_threads(db):

@@ -7,6 +7,7 @@
 
 mod bytes;
 mod error;
+mod groups;
 mod stats;
 
 #[doc(hidden)]

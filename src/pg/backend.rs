@@ -11,12 +11,15 @@ use pgrx::{PgLogLevel, PgSqlErrorCode, pg_guard, pg_sys};
 use rayon::ThreadPool;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_secs(5);
+/// After work this long, mapping its memory anew would be a small part of the next such call.
+const LONG_WORK: Duration = Duration::from_secs(1);
 
 thread_local! {
     static POOL: RefCell<Option<Arc<ThreadPool>>> = const { RefCell::new(None) };
     /// The SQL function of this extension that was called last.
     static FUNCTION: Cell<pg_sys::Oid> = const { Cell::new(pg_sys::InvalidOid) };
-    static NEXT_PROGRESS: Cell<Option<Instant>> = const { Cell::new(None) };
+    /// When the present call first made progress, and how often it has reported that since.
+    static STARTED: Cell<Option<(Instant, u32)>> = const { Cell::new(None) };
 }
 
 static THREADS: std::sync::LazyLock<GucSetting<i32>> = std::sync::LazyLock::new(|| {
@@ -69,7 +72,20 @@ pub extern "C-unwind" fn _PG_init() {
 
 pub(super) fn begin_call(function: pg_sys::Oid) {
     FUNCTION.set(function);
-    NEXT_PROGRESS.set(None);
+    STARTED.set(None);
+}
+
+/// glibc keeps freed memory for the process, and a pooled connection may live for days. So after long or
+/// failed work, it goes back to the system.
+#[inline]
+pub(super) fn end_call(has_failed: bool) {
+    if has_failed || STARTED.get().is_some_and(|(start, _)| start.elapsed() > LONG_WORK) {
+        // SAFETY: this only releases pages that are free.
+        #[cfg(all(target_os = "linux", target_env = "gnu"))]
+        unsafe {
+            libc::malloc_trim(0);
+        }
+    }
 }
 
 /// The limits and services for a call. Only the backend's own thread may ask for them.
@@ -119,12 +135,11 @@ impl Host for Backend {
     }
 
     fn progress(&self, fraction: f64) {
-        let (now, due) = (Instant::now(), NEXT_PROGRESS.get());
-        if due.is_none_or(|due| now >= due) {
-            NEXT_PROGRESS.set(Some(now + PROGRESS_INTERVAL));
-            if due.is_some() && PROGRESS.get() {
-                self.notice(&format!("dggs: {:.0}% done", 100.0 * fraction), "");
-            }
+        let (start, reports) = STARTED.get().unwrap_or_else(|| (Instant::now(), 0));
+        let due = start.elapsed().div_duration_f64(PROGRESS_INTERVAL) as u32;
+        STARTED.set(Some((start, due)));
+        if due > reports && PROGRESS.get() {
+            self.notice(&format!("dggs: {:.0}% done", 100.0 * fraction), "");
         }
     }
 }

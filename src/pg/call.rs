@@ -121,7 +121,9 @@ binding!(A B C D E F G);
 pub unsafe fn dispatch<Args>(fcinfo: FunctionCallInfo, binding: impl Binding<Args>) -> Datum {
     let run = || {
         super::backend::begin_call(Call { fcinfo, next: 0 }.function());
-        match catch_unwind(AssertUnwindSafe(|| binding.run(&mut Call { fcinfo, next: 0 }))) {
+        let outcome = catch_unwind(AssertUnwindSafe(|| binding.run(&mut Call { fcinfo, next: 0 })));
+        super::backend::end_call(!matches!(outcome, Ok(Ok(_) | Err(Halt::Null))));
+        match outcome {
             Ok(Ok(Some(datum))) => datum,
             Ok(Ok(None) | Err(Halt::Null)) => {
                 // SAFETY: `fcinfo` is valid.

@@ -3,6 +3,7 @@
 use std::ops::{Add, Sub};
 
 use crate::Result;
+use crate::groups::Groups;
 use crate::work::Stop;
 
 /// The area of the map's mean cell. Sizes are whole numbers, so that running sums never drift.
@@ -67,19 +68,6 @@ pub struct Graph {
     origins: Vec<(Class, u32)>,
 }
 
-/// The patches of a map: which one each atom is in, and each one's atoms.
-pub struct Patches {
-    pub of: Vec<u32>,
-    atoms: Vec<u32>,
-    starts: Vec<u32>,
-}
-
-impl Patches {
-    pub fn iter(&self) -> impl ExactSizeIterator<Item = &[u32]> {
-        self.starts.windows(2).map(|span| &self.atoms[span[0] as usize..span[1] as usize])
-    }
-}
-
 impl Graph {
     pub fn push(
         &mut self,
@@ -116,28 +104,12 @@ impl Graph {
         &self.origins[start as usize..end as usize]
     }
 
-    pub fn patches(&self, classes: &[Class], stop: Stop) -> Result<Patches> {
-        let (mut of, mut atoms, mut starts) = (vec![u32::MAX; self.len()], Vec::new(), vec![0]);
-        for first in 0..self.len() {
-            if of[first] != u32::MAX {
-                continue;
-            }
-            let (patch, mut done) = (starts.len() as u32 - 1, atoms.len());
-            of[first] = patch;
-            atoms.push(first as u32);
-            while let Some(&atom) = atoms.get(done) {
-                stop.check_at(done)?;
-                for &(next, _) in self.links(atom) {
-                    if of[next as usize] == u32::MAX && classes[next as usize] == classes[first] {
-                        of[next as usize] = patch;
-                        atoms.push(next);
-                    }
-                }
-                done += 1;
-            }
-            starts.push(done as u32);
-        }
-        Ok(Patches { of, atoms, starts })
+    pub fn patches(&self, classes: &[Class], stop: Stop) -> Result<Groups> {
+        let alike = |atom: u32| {
+            let around = self.links(atom).iter().map(|link| link.0);
+            around.filter(move |&next| classes[next as usize] == classes[atom as usize])
+        };
+        Groups::connected(self.len(), alike, stop)
     }
 
     /// The size of the patch that has these atoms.
@@ -149,7 +121,7 @@ impl Graph {
     }
 
     /// The graph whose atoms are these patches.
-    pub fn contract(&self, patches: &Patches, stop: Stop) -> Result<Self> {
+    pub fn contract(&self, patches: &Groups, stop: Stop) -> Result<Self> {
         fn summed<K: Ord + Copy>(mut pairs: Vec<(K, u32)>) -> Vec<(K, u32)> {
             pairs.sort_unstable_by_key(|pair| pair.0);
             pairs

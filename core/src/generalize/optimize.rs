@@ -73,7 +73,7 @@ fn cross(
 /// The class of each cell, and the course of the search that led to it.
 pub fn generalize(map: &ClassMap, options: &Options, work: &Work) -> Result<Outcome> {
     let (graph, objective, stop) = (&map.graph, options.objective(map)?, work.stop);
-    let mut schedule = options.schedule(graph.patches(&map.classes, stop)?.iter().len())?;
+    let mut schedule = options.schedule(graph.patches(&map.classes, stop)?.count())?;
     if options.iterations.is_some() || graph.len() > SMALL {
         return schedule.run(graph, &objective, map.classes.clone(), stop, |share| work.host.progress(share));
     }

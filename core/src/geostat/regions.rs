@@ -15,7 +15,7 @@ pub fn resample_regions(variance: &Layer, threshold: f64, work: &Work) -> Result
     let adjacency = Adjacency::new(variance, work)?;
     let mut is_high: Vec<bool> = variance.values.iter().map(|&value| value > threshold).collect();
     for kind in [true, false] {
-        for members in adjacency.components(|a, b| is_high[a] == is_high[b], work)? {
+        for members in adjacency.components(|a, b| is_high[a] == is_high[b], work)?.iter() {
             let is_surrounded = |&at: &u32| adjacency.present(at as usize).any(|next| is_high[next] != kind);
             if members.len() <= SPECK
                 && is_high[members[0] as usize] == kind

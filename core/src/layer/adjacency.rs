@@ -3,6 +3,7 @@
 use super::{ABSENT, Layer};
 use crate::Result;
 use crate::geometry::Edge;
+use crate::groups::Groups;
 use crate::work::Work;
 
 /// Fills the sixth place of a pentagon.
@@ -49,27 +50,16 @@ impl Adjacency {
         self.across(position).iter().filter(|&&next| next != ABSENT).map(|&next| next as usize)
     }
 
-    /// The connected groups of cells for which `joined` holds between neighbours, in order of their first cell.
-    pub fn components(&self, joined: impl Fn(usize, usize) -> bool, work: &Work) -> Result<Vec<Vec<u32>>> {
-        let mut seen = vec![false; self.links.len() / self.stride];
-        let mut components = Vec::new();
-        for first in 0..seen.len() {
-            if std::mem::replace(&mut seen[first], true) {
-                continue;
-            }
-            let (mut members, mut done) = (vec![first as u32], 0);
-            while let Some(&at) = members.get(done) {
-                work.stop.check_at(done)?;
-                for next in self.present(at as usize).filter(|&next| joined(at as usize, next)) {
-                    if !std::mem::replace(&mut seen[next], true) {
-                        members.push(next as u32);
-                    }
-                }
-                done += 1;
-            }
-            components.push(members);
-        }
-        Ok(components)
+    /// The connected groups of cells for which `joined` holds between neighbours.
+    pub(crate) fn components(
+        &self,
+        joined: impl Fn(usize, usize) -> bool + Copy,
+        work: &Work,
+    ) -> Result<Groups> {
+        let around = |at: u32| {
+            self.present(at as usize).filter(move |&next| joined(at as usize, next)).map(|next| next as u32)
+        };
+        Groups::connected(self.links.len() / self.stride, around, work.stop)
     }
 }
 

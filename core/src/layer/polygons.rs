@@ -19,16 +19,17 @@ impl Layer {
     pub fn polygons(&self, work: &Work, mut emit: impl FnMut(f64, &[Polygon]) -> Result<()>) -> Result<()> {
         self.check_memory(BYTES, work)?;
         let adjacency = Adjacency::new(self, work)?;
-        let mut components = adjacency.components(|a, b| self.values[a] == self.values[b], work)?;
-        let value = |members: &Vec<u32>| self.values[members[0] as usize] + 0.0;
-        work.sort_by(&mut components, |a, b| value(a).total_cmp(&value(b)).then(a[0].cmp(&b[0])))?;
-        for group in components.chunk_by(|a, b| value(a) == value(b)) {
+        let components = adjacency.components(|a, b| self.values[a] == self.values[b], work)?;
+        let value = |members: &[u32]| self.values[members[0] as usize] + 0.0;
+        let mut order: Vec<(f64, usize)> = components.iter().map(value).zip(0..).collect();
+        work.sort_by(&mut order, |a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)))?;
+        for group in order.chunk_by(|a, b| a.0 == b.0) {
             let (mut polygons, mut points) = (Vec::new(), 0);
-            for members in group {
-                polygons
-                    .extend(flat::polygons(&self.rings(&adjacency, members, &mut points, work)?, work.stop)?);
+            for &(_, component) in group {
+                let rings = self.rings(&adjacency, components.members(component), &mut points, work)?;
+                polygons.extend(flat::polygons(&rings, work.stop)?);
             }
-            emit(value(&group[0]), &polygons)?;
+            emit(group[0].0, &polygons)?;
         }
         Ok(())
     }
