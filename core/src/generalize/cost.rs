@@ -8,6 +8,8 @@ use crate::work::Stop;
 use crate::{Error, Result};
 
 const DEFAULT_DISTANCE: f64 = 0.5;
+/// The most slack that a class gets, as a share of its area. With more, rare classes die out.
+const MOST_SLACK: f64 = 0.45;
 
 /// What the user asks of a map.
 pub struct Criteria {
@@ -27,6 +29,21 @@ pub struct Cost {
     pub proportion: f64,
     pub patches: usize,
     pub small_patches: usize,
+}
+
+/// How a search feels the costs. They are never felt above their true size.
+#[derive(Clone, Copy)]
+pub struct Feel {
+    /// The share of the area cost.
+    pub area: f64,
+    /// The most that one side of a ragged patch's outline costs.
+    pub tension: f64,
+    /// The area by which a class may be off before the proportion cost has its full slope.
+    pub slack: f64,
+}
+
+impl Feel {
+    pub const TRUE: Self = Self { area: 1.0, tension: f64::INFINITY, slack: 0.0 };
 }
 
 /// The criteria, for one map.
@@ -121,23 +138,46 @@ impl Objective {
         if self.is_small(size) { ((self.min_area - size.area) as f64 * self.per_area).min(1.0) } else { 0.0 }
     }
 
+    /// For a patch that has a shape cost: by how many sides its outline is too long, and how many would cost 1.
+    ///
     /// The shape index is `perimeter / sqrt(area)` with a cell's area as 1 and its perimeter as 4. That is
     /// equation 3 on pixels, and puts a round patch of triangles or hexagons near 5, as one of pixels.
     #[inline]
-    fn shape_index(size: Size) -> Option<f64> {
+    fn raggedness(size: Size) -> Option<(f64, f64)> {
         let (length, cells) = (size.perimeter as f64 * (4.0 / f64::from(CELL_PERIMETER)), size.cells as f64);
-        (length * length > 49.0 * cells).then(|| length / cells.sqrt())
+        (length * length > 49.0 * cells).then(|| (length - 7.0 * cells.sqrt(), 8.0 * cells.sqrt()))
     }
 
-    /// The weighted area and shape cost of a patch, and its raggedness.
-    ///
-    /// The shape cost is capped, so it shows no way out of a very ragged patch. Raggedness goes on from
-    /// the cap with the slope of the straight way down to no cost. It steers the search, and is no cost.
+    /// The weighted area and shape cost of a patch.
     #[inline]
-    pub fn patch(&self, size: Size) -> [f64; 2] {
-        let shape = Self::shape_index(size).map_or(0.0, |index| (index - 7.0) / 8.0);
-        let raggedness = if shape > 1.0 { self.weights[1] * shape.ln() } else { 0.0 };
-        [self.weights[0] * self.area(size) + self.weights[1] * shape.min(1.0), raggedness]
+    pub fn patch(&self, size: Size, feel: &Feel) -> f64 {
+        let most = self.weights[1];
+        let shape = Self::raggedness(size)
+            .map_or(0.0, |(over, full)| (over * (most / full).min(feel.tension)).min(most));
+        feel.area * self.weights[0] * self.area(size) + shape
+    }
+
+    /// Whether a patch of this cost is so ragged that no move changes that.
+    #[inline]
+    pub fn is_capped(&self, cost: f64) -> bool {
+        cost == self.weights[1]
+    }
+
+    /// The weighted proportion cost of a class whose area is off by `excess`.
+    #[inline]
+    pub fn proportion(&self, class: Class, excess: i64, feel: &Feel) -> f64 {
+        let slack = feel.slack.min(MOST_SLACK * self.targets[usize::from(class)] as f64);
+        let excess = excess.abs() as f64;
+        self.per_excess * if excess < slack { excess * excess / (2.0 * slack) } else { excess - slack / 2.0 }
+    }
+
+    /// What a small patch gains by one more cell.
+    pub fn growth(&self) -> f64 {
+        self.weights[0] * (self.per_area * CELL_AREA as f64).min(1.0)
+    }
+
+    pub fn min_cells(&self) -> f64 {
+        self.min_area as f64 / CELL_AREA as f64
     }
 
     /// The most that one patch can cost.
@@ -151,10 +191,10 @@ impl Objective {
         origins.iter().map(|&(origin, cells)| row[usize::from(origin)] * f64::from(cells)).sum()
     }
 
-    /// The change of the weighted taxonomic cost when an atom with these origins changes its class.
+    /// The weighted taxonomic cost of an atom with these origins.
     #[inline]
-    pub fn reclassing(&self, origins: &[(Class, u32)], from: Class, to: Class) -> f64 {
-        self.weights[2] * (self.distance(origins, to) - self.distance(origins, from))
+    pub fn taxonomic(&self, origins: &[(Class, u32)], class: Class) -> f64 {
+        self.weights[2] * self.distance(origins, class)
     }
 
     /// The cost of a map, from scratch.
@@ -165,7 +205,7 @@ impl Objective {
             stop.check()?;
             let (size, class) = (graph.patch_size(atoms, &patches.of), classes[atoms[0] as usize]);
             cost.area += self.area(size);
-            cost.shape += Self::shape_index(size).map_or(0.0, |index| (index.min(15.0) - 7.0) / 8.0);
+            cost.shape += Self::raggedness(size).map_or(0.0, |(over, full)| (over / full).min(1.0));
             cost.taxonomic +=
                 atoms.iter().map(|&atom| self.distance(graph.origins(atom), class)).sum::<f64>();
             excess[usize::from(class)] -= size.area;

@@ -3,12 +3,16 @@
 
 mod anneal;
 mod cost;
+mod course;
 mod graph;
 mod map;
+mod necks;
 mod optimize;
+mod refine;
 mod schedule;
 mod split;
 mod state;
+mod turns;
 
 pub use cost::{Cost, Criteria};
 pub use map::{ClassMap, Source};

@@ -1,19 +1,17 @@
 //! Generalizes a map, or a series of nested ones, and tells what a result costs.
 
-use super::anneal::{Annealer, Climate};
-use super::cost::Objective;
+use super::cost::{Feel, Objective};
+use super::course::Climate;
 use super::graph::{Class, Graph};
 use super::map::{class_of, distinct};
-use super::schedule::{Outcome, Schedule, Step};
+use super::schedule::{Outcome, Problem, Schedule};
 use super::state::State;
 use super::{ClassMap, Cost, Criteria, Source};
 use crate::work::{Stop, Work};
 use crate::{Result, check};
 
-/// A map of up to this many cells is searched several times over. A few large patches decide its cost,
-/// and one search may settle them badly. In a large map such luck evens out.
+/// A map of up to this many cells is searched several times over. In a large map luck evens out.
 const SMALL: usize = 40_000;
-const SEARCHES: usize = 24;
 
 pub struct Options {
     pub criteria: Criteria,
@@ -27,87 +25,44 @@ impl Options {
         Objective::new(&self.criteria, &map.graph, map.cell_area, &map.values)
     }
 
+    fn problem<'a>(
+        &self,
+        graph: &'a Graph,
+        objective: &'a Objective,
+        start: &[Class],
+        stop: Stop,
+    ) -> Result<Problem<'a>> {
+        Problem::new(graph, objective, start, (self.seed, self.enforce_min_area), stop)
+    }
+
     /// The schedule of a single search, whose moves follow the patches that it starts with.
     fn schedule(&self, patches: usize) -> Result<Schedule> {
         let moves = match self.iterations {
             Some(given) => check::count("iterations", given, 0, 1 << 50)?,
             None => (400 * patches).max(50_000),
         };
-        Ok(Schedule {
-            moves: moves as u64,
-            seed: self.seed,
-            stream: 0,
-            is_polish: false,
-            guidance: 2.0,
-            enforces: self.enforce_min_area,
-        })
+        Ok(Schedule { moves: moves as u64, stream: 0, from: 0.0 })
     }
-}
-
-/// Takes over each connected stretch in which `other` differs from `best`, if that lowers the cost.
-fn cross(
-    best: &mut [Class],
-    other: &[Class],
-    graph: &Graph,
-    objective: &Objective,
-    enforces: bool,
-    stop: Stop,
-) -> Result<()> {
-    let differs: Vec<Class> = best.iter().zip(other).map(|(a, b)| Class::from(a != b)).collect();
-    let mut state = State::new(graph, objective, best.to_vec(), stop)?;
-    for atoms in graph.patches(&differs, stop)?.iter().filter(|atoms| differs[atoms[0] as usize] == 1) {
-        stop.check()?;
-        let mut paint = |classes: &[Class]| {
-            let changes = atoms.iter().map(|&atom| state.force(atom, classes[atom as usize]));
-            changes.fold((0.0, 0), |sum, change| (sum.0 + change.energy(), sum.1 + change.small_patches))
-        };
-        match paint(other) {
-            (energy, small_patches) if energy < -1e-9 && !(enforces && small_patches > 0) => {}
-            _ => drop(paint(best)),
-        }
-    }
-    best.copy_from_slice(&state.classes);
-    Ok(())
 }
 
 /// The class of each cell, and the course of the search that led to it.
 pub fn generalize(map: &ClassMap, options: &Options, work: &Work) -> Result<Outcome> {
-    let (graph, objective, stop) = (&map.graph, options.objective(map)?, work.stop);
-    let mut schedule = options.schedule(graph.patches(&map.classes, stop)?.count())?;
-    if options.iterations.is_some() || graph.len() > SMALL {
-        return schedule.run(graph, &objective, map.classes.clone(), stop, |share| work.host.progress(share));
+    let objective = options.objective(map)?;
+    let problem = options.problem(&map.graph, &objective, &map.classes, work.stop)?;
+    if options.iterations.is_none() && (1..=SMALL).contains(&map.graph.len()) {
+        return problem.refine(&map.classes, work);
     }
-    schedule.moves = (20 * graph.len() as u64).max(3000);
-    let mut outcomes = work.map_chunks(SEARCHES, 200.0 * schedule.moves as f64, |range| {
-        let vary =
-            |run: usize| Schedule { stream: run as u64, guidance: [1.0, 8.0, 2.0, 4.0][run % 4], ..schedule };
-        range.map(|run| vary(run).run(graph, &objective, map.classes.clone(), stop, drop)).collect()
-    })?;
-    outcomes.sort_by(|a, b| a.energy().total_cmp(&b.energy()));
-    let mut best = outcomes.remove(0);
-    for other in outcomes {
-        cross(&mut best.classes, &other.classes, graph, &objective, schedule.enforces, stop)?;
-    }
-    let polish = Schedule { stream: SEARCHES as u64, is_polish: true, guidance: 0.0, ..schedule };
-    let last = polish.run(graph, &objective, best.classes, stop, drop)?;
-    let later = |step: &Step| Step { iteration: step.iteration + schedule.moves, ..*step };
-    best.trace.extend(last.trace[1..].iter().map(later));
-    Ok(Outcome { classes: last.classes, trace: best.trace })
+    let schedule = options.schedule(map.graph.patches(&map.classes, work.stop)?.count())?;
+    problem.search(&map.classes, schedule, |share| work.host.progress(share))
 }
 
 /// A search whose atoms are the patches of `classes`, so that it can only merge them.
 fn merge_patches(map: &ClassMap, classes: &[Class], options: &Options, work: &Work) -> Result<Vec<Class>> {
     let patches = map.graph.patches(classes, work.stop)?;
-    let (graph, start) =
-        (map.graph.contract(&patches, work.stop)?, patches.iter().map(|atoms| classes[atoms[0] as usize]));
-    let progress = |share| work.host.progress(share);
-    let merged = options.schedule(graph.len())?.run(
-        &graph,
-        &options.objective(map)?,
-        start.collect(),
-        work.stop,
-        progress,
-    )?;
+    let (graph, objective) = (map.graph.contract(&patches, work.stop)?, options.objective(map)?);
+    let start: Vec<Class> = patches.iter().map(|atoms| classes[atoms[0] as usize]).collect();
+    let problem = options.problem(&graph, &objective, &start, work.stop)?;
+    let merged = problem.search(&start, options.schedule(graph.len())?, |share| work.host.progress(share))?;
     Ok(patches.of.iter().map(|&patch| merged.classes[patch as usize]).collect())
 }
 
@@ -159,12 +114,16 @@ pub fn random_moves(
 ) -> Result<(f64, f64)> {
     let (objective, patches) = (options.objective(map)?, map.graph.patches(&map.classes, Stop::NEVER)?);
     let (contracted, schedule) = (map.graph.contract(&patches, Stop::NEVER)?, options.schedule(0)?);
-    let (graph, start) = match of_patches {
+    let (graph, start): (_, Vec<Class>) = match of_patches {
         true => (&contracted, patches.iter().map(|atoms| map.classes[atoms[0] as usize]).collect()),
         false => (&map.graph, map.classes.clone()),
     };
-    let mut annealer = Annealer::new(State::new(graph, &objective, start, Stop::NEVER)?, schedule.rng());
-    annealer.run(schedule.moves, Climate { temperature, form: 1.0, raggedness: 0.0 }, Stop::NEVER)?;
+    let problem = options.problem(graph, &objective, &start, Stop::NEVER)?;
+    let mut annealer = problem.annealer(&start, 0)?;
+    for feel in [problem.course.at(0.0).feel, problem.course.at(0.7).feel, Feel::TRUE] {
+        annealer.run(schedule.moves / 3, Climate { temperature, feel }, Stop::NEVER)?;
+        annealer.cut_necks(Stop::NEVER)?;
+    }
     let State { mut classes, energy, .. } = annealer.state;
     if of_patches {
         classes = patches.of.iter().map(|&patch| classes[patch as usize]).collect();

@@ -1,20 +1,21 @@
-//! The course of one search.
-//!
-//! The costs of form are hundreds of times those of changing one cell. Felt in full from the start, they
-//! would wipe out every small or ragged patch before its outline could adapt. So the temperature follows
-//! the sampled cost of one change, and the costs of form fade in.
+//! One search, from a start to the end of the course.
 
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
-use super::anneal::{Annealer, Climate};
+use super::anneal::Annealer;
 use super::cost::Objective;
+use super::course::Course;
 use super::graph::{Class, Graph};
 use super::state::State;
 use crate::Result;
 use crate::work::Stop;
 
 const STEPS: u64 = 100;
+/// The steps after which necks are cut. They are early, so that a bad cut can heal.
+const CUTS: [u64; 5] = [5, 17, 29, 41, 53];
+/// The share of the course from which a minimum area is enforced.
+const ENFORCED_FROM: f64 = 0.7;
 
 #[derive(Clone, Copy)]
 pub struct Step {
@@ -35,61 +36,74 @@ impl Outcome {
     }
 }
 
+/// What all searches on one graph share.
+pub struct Problem<'a> {
+    pub graph: &'a Graph,
+    pub objective: &'a Objective,
+    pub course: Course,
+    pub enforces: bool,
+    seed: i64,
+    pub stop: Stop,
+}
+
 #[derive(Clone, Copy)]
 pub struct Schedule {
     pub moves: u64,
-    pub seed: i64,
+    /// Which of the seed's streams of random numbers to use.
     pub stream: u64,
-    /// Whether to start from a good map: cool, and with all costs felt in full.
-    pub is_polish: bool,
-    /// How strongly raggedness is felt, until it fades out near the end.
-    pub guidance: f64,
-    pub enforces: bool,
+    /// The share of the course at which to begin.
+    pub from: f64,
 }
 
-impl Schedule {
-    pub fn rng(self) -> ChaCha8Rng {
-        let mut rng = ChaCha8Rng::seed_from_u64(self.seed as u64);
-        rng.set_stream(self.stream);
-        rng
+impl<'a> Problem<'a> {
+    /// Calibrates the course on `start`.
+    pub fn new(
+        graph: &'a Graph,
+        objective: &'a Objective,
+        start: &[Class],
+        (seed, enforces): (i64, bool),
+        stop: Stop,
+    ) -> Result<Self> {
+        let course = Course::new(objective, 0.01 * objective.worst_patch() + 1e-9);
+        let problem = Self { graph, objective, course, enforces, seed, stop };
+        let usual = problem.annealer(start, u64::MAX)?.usual_change();
+        Ok(Self { course: usual.map_or(course, |usual| Course::new(objective, usual)), ..problem })
     }
 
-    pub fn run(
-        self,
-        graph: &Graph,
-        objective: &Objective,
-        classes: Vec<Class>,
-        stop: Stop,
-        progress: impl Fn(f64),
-    ) -> Result<Outcome> {
-        let mut annealer = Annealer::new(State::new(graph, objective, classes, stop)?, self.rng());
-        let usual = annealer.usual_change().unwrap_or(0.01 * objective.worst_patch() + 1e-9);
-        let faintest = if self.is_polish { 1.0 } else { (5.0 * usual / objective.worst_patch()).min(1.0) };
-        let (hot, cold) = (if self.is_polish { 0.22 } else { 0.5 }, 0.1_f64);
-        let climate = |step: u64| {
-            let share = step as f64 / (STEPS - 1) as f64;
-            Climate {
-                temperature: usual * hot * (cold / hot).powf(share),
-                form: faintest.powf((1.0 - share / 0.7).max(0.0)),
-                raggedness: self.guidance * ((0.9 - share) / 0.15).clamp(0.0, 1.0),
-            }
-        };
-        let mut trace =
-            vec![Step { iteration: 0, temperature: climate(0).temperature, energy: annealer.state.energy }];
+    pub fn state(&self, classes: &[Class]) -> Result<State<'a>> {
+        State::new(self.graph, self.objective, classes.to_vec(), self.stop)
+    }
+
+    pub fn annealer(&self, classes: &[Class], stream: u64) -> Result<Annealer<'a>> {
+        let mut rng = ChaCha8Rng::seed_from_u64(self.seed as u64);
+        rng.set_stream(stream);
+        Ok(Annealer::new(self.state(classes)?, rng))
+    }
+
+    pub fn search(&self, start: &[Class], schedule: Schedule, progress: impl Fn(f64)) -> Result<Outcome> {
+        let Schedule { moves, stream, from } = schedule;
+        let mut annealer = self.annealer(start, stream)?;
+        let temperature = self.course.at(from).temperature;
+        let mut trace = vec![Step { iteration: 0, temperature, energy: annealer.state.energy }];
         for step in 0..STEPS {
-            if self.enforces && step == if self.is_polish { 0 } else { 3 * STEPS / 4 } {
-                annealer.remove_small_patches(stop)?;
+            let share = from + (1.0 - from) * step as f64 / (STEPS - 1) as f64;
+            if self.enforces && share >= ENFORCED_FROM && !annealer.is_strict {
+                annealer.remove_small_patches(self.stop)?;
             }
-            let [from, to] = [step, step + 1].map(|step| self.moves * step / STEPS);
-            annealer.run(to - from, climate(step), stop)?;
-            progress(step as f64 / STEPS as f64);
-            if to > from {
+            let (climate, iteration) = (self.course.at(share), moves * (step + 1) / STEPS);
+            let count = iteration - moves * step / STEPS;
+            if count > 0 {
+                annealer.run(count, climate, self.stop)?;
+                if from == 0.0 && CUTS.contains(&step) {
+                    annealer.cut_necks(self.stop)?;
+                }
                 trace.push(Step {
-                    iteration: to,
-                    temperature: climate(step).temperature,
+                    iteration,
+                    temperature: climate.temperature,
                     energy: annealer.state.energy,
                 });
             }
+            progress(step as f64 / STEPS as f64);
         }
         trace.last_mut().expect("the trace has its start").energy = annealer.best_energy;
         Ok(Outcome { classes: annealer.into_best(), trace })

@@ -5,6 +5,7 @@
 
 use super::graph::{Graph, Size};
 
+#[derive(Clone)]
 struct Front {
     /// The front that it has merged into, or itself.
     leader: u32,
@@ -13,6 +14,7 @@ struct Front {
     size: Size,
 }
 
+#[derive(Clone)]
 pub struct Splitter {
     /// For each atom: the search that reached it last, and its front there.
     marks: Vec<(u32, u32)>,

@@ -1,17 +1,17 @@
 //! A map under change. A move gives an atom, or its whole patch, another class, and is judged from its
 //! neighbourhood alone.
 
-use super::cost::Objective;
+use super::cost::{Feel, Objective};
 use super::graph::{Class, Graph, Size};
 use super::split::Splitter;
 use crate::Result;
 use crate::work::Stop;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Patch {
     size: Size,
     /// What [`Objective::patch`] gives for it.
-    cost: [f64; 2],
+    felt: f64,
     /// The last move that would join it.
     seen: u64,
 }
@@ -19,24 +19,21 @@ struct Patch {
 /// What a move would change.
 #[derive(Clone, Copy, Default)]
 pub struct Change {
-    /// The weighted costs of area and shape, and those of taxonomy and proportion.
-    pub form: f64,
-    pub fidelity: f64,
-    pub raggedness: f64,
+    /// In the felt cost, and in its taxonomic part.
+    pub felt: f64,
+    pub taxonomic: f64,
     pub small_patches: i64,
 }
 
-impl Change {
-    pub fn energy(self) -> f64 {
-        self.form + self.fidelity
-    }
-}
-
+#[derive(Clone)]
 pub struct State<'a> {
     pub graph: &'a Graph,
-    objective: &'a Objective,
+    pub objective: &'a Objective,
     pub classes: Vec<Class>,
+    /// The true cost, and its taxonomic part.
     pub energy: f64,
+    taxonomic: f64,
+    feel: Feel,
     patch_of: Vec<u32>,
     patches: Vec<Patch>,
     free: Vec<u32>,
@@ -58,12 +55,17 @@ pub struct State<'a> {
 impl<'a> State<'a> {
     pub fn new(graph: &'a Graph, objective: &'a Objective, classes: Vec<Class>, stop: Stop) -> Result<Self> {
         let found = graph.patches(&classes, stop)?;
-        let patch = |size| Patch { size, cost: objective.patch(size), seen: 0 };
-        let patches = found.iter().map(|atoms| patch(graph.patch_size(atoms, &found.of))).collect();
+        let patch = |size| Patch { size, felt: objective.patch(size, &Feel::TRUE), seen: 0 };
+        let patches: Vec<Patch> =
+            found.iter().map(|atoms| patch(graph.patch_size(atoms, &found.of))).collect();
         let mut excess: Vec<i64> = objective.targets.iter().map(|target| -target).collect();
         (0..).zip(&classes).for_each(|(atom, &class)| excess[usize::from(class)] += graph.size(atom).area);
-        Ok(Self {
-            energy: objective.cost(graph, &classes, stop)?.total,
+        let reclassing = |(atom, &class)| objective.taxonomic(graph.origins(atom), class);
+        let taxonomic = (0..).zip(&classes).map(reclassing).sum();
+        let mut state = Self {
+            energy: 0.0,
+            taxonomic,
+            feel: Feel::TRUE,
             splitter: Splitter::new(graph.len()),
             patch_of: found.of,
             graph,
@@ -80,7 +82,9 @@ impl<'a> State<'a> {
             whole: Size::default(),
             rest: Size::default(),
             change: Change::default(),
-        })
+        };
+        state.energy = state.felt();
+        Ok(state)
     }
 
     pub fn class_count(&self) -> usize {
@@ -92,10 +96,23 @@ impl<'a> State<'a> {
         self.patches[self.patch_of[atom as usize] as usize].size
     }
 
+    /// The cost of the whole map, as it is felt.
+    pub fn felt(&self) -> f64 {
+        let classes =
+            (0..).zip(&self.excess).map(|(class, &by)| self.objective.proportion(class, by, &self.feel));
+        self.taxonomic + self.patches.iter().map(|patch| patch.felt).chain(classes).sum::<f64>()
+    }
+
+    pub fn set_feel(&mut self, feel: Feel) {
+        self.feel = feel;
+        self.patches.iter_mut().for_each(|patch| patch.felt = self.objective.patch(patch.size, &feel));
+    }
+
+    /// Whether an atom's patch has a cost that the loss of a piece could lower.
     #[inline]
     pub fn may_gain_by_split(&self, atom: u32) -> bool {
-        let [cost, raggedness] = self.patches[self.patch_of[atom as usize] as usize].cost;
-        cost > raggedness
+        let felt = self.patches[self.patch_of[atom as usize] as usize].felt;
+        felt > 0.0 && !self.objective.is_capped(felt)
     }
 
     pub fn is_in_small_patch(&self, atom: u32) -> bool {
@@ -103,15 +120,14 @@ impl<'a> State<'a> {
     }
 
     #[inline]
-    fn count(&self, change: &mut Change, size: Size, [cost, raggedness]: [f64; 2], sign: i64) {
-        change.form += sign as f64 * cost;
-        change.raggedness += sign as f64 * raggedness;
+    fn count(&self, change: &mut Change, size: Size, felt: f64, sign: i64) {
+        change.felt += sign as f64 * felt;
         change.small_patches += sign * i64::from(self.objective.is_small(size));
     }
 
     #[inline]
     fn count_new(&self, change: &mut Change, size: Size) {
-        self.count(change, size, self.objective.patch(size), 1);
+        self.count(change, size, self.objective.patch(size, &self.feel), 1);
     }
 
     /// Judges all of the group's move but what stays behind.
@@ -120,20 +136,21 @@ impl<'a> State<'a> {
         let first = self.group[0] as usize;
         let (from, old, mut change) =
             (self.classes[first], self.patches[self.patch_of[first] as usize], Change::default());
-        self.count(&mut change, old.size, old.cost, -1);
+        self.count(&mut change, old.size, old.felt, -1);
         (self.number, self.area, self.to, self.whole) = (self.number + 1, size.area, to, size);
         self.joined.clear();
         self.splitter.clear();
         for &atom in &self.group {
-            change.fidelity += self.objective.reclassing(self.graph.origins(atom), from, to);
+            let taxonomic = |class| self.objective.taxonomic(self.graph.origins(atom), class);
+            change.taxonomic += taxonomic(to) - taxonomic(from);
             for &(next, length) in
                 self.graph.links(atom).iter().filter(|link| self.classes[link.0 as usize] == to)
             {
                 self.whole = self.whole.less_outline(2 * i64::from(length));
                 let patch = &mut self.patches[self.patch_of[next as usize] as usize];
                 if std::mem::replace(&mut patch.seen, self.number) != self.number {
-                    let Patch { size, cost, .. } = *patch;
-                    self.count(&mut change, size, cost, -1);
+                    let Patch { size, felt, .. } = *patch;
+                    self.count(&mut change, size, felt, -1);
                     self.whole = self.whole + size;
                     self.joined.push(next);
                 }
@@ -141,50 +158,49 @@ impl<'a> State<'a> {
         }
         self.count_new(&mut change, self.whole);
         let (lost, won) = (self.excess[usize::from(from)], self.excess[usize::from(to)]);
-        let excess = (lost - size.area).abs() - lost.abs() + (won + size.area).abs() - won.abs();
-        change.fidelity += self.objective.per_excess * excess as f64;
+        let felt = |class, excess| self.objective.proportion(class, excess, &self.feel);
+        change.felt += change.taxonomic + felt(from, lost - size.area) - felt(from, lost)
+            + felt(to, won + size.area)
+            - felt(to, won);
         change
     }
 
-    /// Judges giving one atom another class. Before it looks for a split, it asks whether the move is
-    /// `promising` without one. `None` if not, or if a `budget` of links does not settle the split.
+    /// Judges giving one atom another class as if its patch stayed whole, and tells whether it may not. Only
+    /// after [`Self::judge_split`] can such a move be made.
     #[inline]
-    pub fn judge_atom(
-        &mut self,
-        atom: u32,
-        to: Class,
-        budget: usize,
-        promising: impl Fn(Change) -> bool,
-    ) -> Option<Change> {
-        let (size, links) = (self.graph.size(atom), self.graph.links(atom));
-        let budget = budget.checked_sub(links.len())?;
+    pub fn judge_atom(&mut self, atom: u32, to: Class) -> (Change, bool) {
+        let (size, own) = (self.graph.size(atom), self.classes[atom as usize]);
         self.group.clear();
         self.group.push(atom);
-        let mut change = self.judge_group(size, to);
-        let staying =
-            links.iter().filter(|link| self.classes[link.0 as usize] == self.classes[atom as usize]);
-        let (contacts, shared) =
-            staying.fold((0, 0), |(count, sum), link| (count + 1, sum + i64::from(link.1)));
+        self.change = self.judge_group(size, to);
+        let (contacts, shared) = self.graph.links(atom).iter().fold((0, 0), |(count, sum), link| {
+            let stays = i64::from(self.classes[link.0 as usize] == own);
+            (count + stays, sum + stays * i64::from(link.1))
+        });
         self.rest = (self.patch_size(atom) - size).less_outline(-2 * shared);
-        let mut unsplit = change;
-        self.count_new(&mut unsplit, self.rest);
-        if contacts > 1 {
-            if !promising(unsplit) || !self.splitter.search(self.graph, &self.patch_of, atom, budget) {
-                return None;
-            }
-            for (_, piece) in self.splitter.pieces() {
-                self.count_new(&mut change, piece);
-                self.rest = self.rest - piece;
-            }
-            self.count_new(&mut change, self.rest);
+        let mut change = self.change;
+        self.count_new(&mut change, self.rest);
+        (change, contacts > 1)
+    }
+
+    /// Judges the last atom's move with the pieces that it leaves. `None` if a `budget` of links does not
+    /// settle those.
+    #[inline]
+    pub fn judge_split(&mut self, budget: usize) -> Option<Change> {
+        let mut change = self.change;
+        self.splitter.search(self.graph, &self.patch_of, self.group[0], budget).then_some(())?;
+        for (_, piece) in self.splitter.pieces() {
+            self.count_new(&mut change, piece);
+            self.rest = self.rest - piece;
         }
-        self.change = if contacts > 1 { change } else { unsplit };
-        Some(self.change)
+        self.count_new(&mut change, self.rest);
+        Some(change)
     }
 
     /// Gives an atom another class, whatever that costs.
     pub fn force(&mut self, atom: u32, to: Class) -> Change {
-        let change = self.judge_atom(atom, to, usize::MAX, |_| true).expect("there is no budget to pass");
+        self.judge_atom(atom, to);
+        let change = self.judge_split(usize::MAX).expect("there is no budget to pass");
         self.commit();
         change
     }
@@ -223,7 +239,8 @@ impl<'a> State<'a> {
     }
 
     fn set_patch(&mut self, id: Option<u32>, size: Size) -> u32 {
-        let patch = Patch { size, cost: self.objective.patch(size), seen: 0 };
+        let patch = Patch { size, felt: self.objective.patch(size, &self.feel), seen: 0 };
+        self.energy += self.objective.patch(size, &Feel::TRUE);
         let id = id.or_else(|| self.free.pop()).unwrap_or_else(|| {
             self.patches.push(patch);
             self.patches.len() as u32 - 1
@@ -232,16 +249,30 @@ impl<'a> State<'a> {
         id
     }
 
+    fn release(&mut self, id: u32) {
+        self.patches[id as usize] = Patch::default();
+        self.free.push(id);
+    }
+
     /// Makes the move that was judged last.
     pub fn commit(&mut self) {
         let first = self.group[0] as usize;
-        self.excess[usize::from(self.classes[first])] -= self.area;
-        self.excess[usize::from(self.to)] += self.area;
-        self.energy += self.change.energy();
+        for (class, area) in [(self.classes[first], -self.area), (self.to, self.area)] {
+            let excess = &mut self.excess[usize::from(class)];
+            self.energy += self.objective.per_excess * ((*excess + area).abs() - excess.abs()) as f64;
+            *excess += area;
+        }
+        let gone = self
+            .joined
+            .iter()
+            .chain(&self.group[..1])
+            .map(|&atom| self.objective.patch(self.patch_size(atom), &Feel::TRUE));
+        self.energy += self.change.taxonomic - gone.sum::<f64>();
+        self.taxonomic += self.change.taxonomic;
         if self.rest.cells > 0 {
             self.set_patch(Some(self.patch_of[first]), self.rest);
         } else {
-            self.free.push(self.patch_of[first]);
+            self.release(self.patch_of[first]);
         }
         for (piece, size) in self.splitter.pieces().collect::<Vec<_>>() {
             let id = self.set_patch(None, size);
@@ -252,7 +283,7 @@ impl<'a> State<'a> {
         let id = self.set_patch(largest.map(|atom| self.patch_of[atom as usize]), self.whole);
         while let Some(atom) = self.joined.pop() {
             if Some(atom) != largest {
-                self.free.push(self.patch_of[atom as usize]);
+                self.release(self.patch_of[atom as usize]);
                 self.flood(&mut Vec::new(), atom, id, usize::MAX);
             }
         }

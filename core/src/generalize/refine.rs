@@ -1,0 +1,124 @@
+//! The best parts of many searches.
+//!
+//! A few large patches decide the cost of a small map, and one search may settle them badly. So several
+//! searches are crossed, and then windows of the map are searched anew, and kept where they came out better.
+
+use rand::Rng;
+
+use super::anneal::Annealer;
+use super::course::Climate;
+use super::graph::Class;
+use super::schedule::{Outcome, Problem, Schedule, Step};
+use crate::Result;
+use crate::work::Work;
+
+const SEARCHES: usize = 8;
+const ROUNDS: usize = 8;
+/// In each round, this many copies of the map have their windows searched, and are then crossed.
+const COPIES: usize = 2;
+/// Moves for each cell: in one of the first searches, in a window, and in the last polish.
+const SEARCH_MOVES: u64 = 45;
+const WINDOW_MOVES: u64 = 12;
+const POLISH_MOVES: u64 = 20;
+/// The share of the course at which windows end and are judged. The true energy would mostly judge the
+/// luck of their last cells, which the polish settles anyway.
+const JUDGED_AT: f64 = 0.8;
+const POLISHED_FROM: f64 = 0.7;
+
+impl Problem<'_> {
+    /// Takes over each connected stretch in which one of `others` differs from `best`, if that lowers the
+    /// cost. Returns the map and its cost.
+    fn cross<'m>(
+        &self,
+        best: &[Class],
+        others: impl Iterator<Item = &'m [Class]>,
+    ) -> Result<(Vec<Class>, f64)> {
+        let mut state = self.state(best)?;
+        for other in others {
+            let own = state.classes.clone();
+            let differs: Vec<Class> = own.iter().zip(other).map(|(a, b)| Class::from(a != b)).collect();
+            let stretches = self.graph.patches(&differs, self.stop)?;
+            for atoms in stretches.iter().filter(|atoms| differs[atoms[0] as usize] == 1) {
+                self.stop.check()?;
+                let mut paint = |classes: &[Class]| {
+                    let changes = atoms.iter().map(|&atom| state.force(atom, classes[atom as usize]));
+                    changes.fold((0.0, 0), |sum, change| (sum.0 + change.felt, sum.1 + change.small_patches))
+                };
+                let (energy, small_patches) = paint(other);
+                if energy > -1e-9 || (self.enforces && small_patches > 0) {
+                    paint(&own);
+                }
+            }
+        }
+        Ok((state.classes, state.energy))
+    }
+
+    /// The cells around a random place, which is one that has changed if such is easily found.
+    fn window(&self, annealer: &mut Annealer, cells: usize) -> Vec<u32> {
+        let places = std::iter::repeat_with(|| annealer.rng.random_range(0..self.graph.len() as u32));
+        let has_changed = |atom: u32| self.graph.origins(atom)[0].0 != annealer.state.classes[atom as usize];
+        let middle = places.enumerate().find(|&(tries, atom)| tries == 50 || has_changed(atom));
+        self.graph.around(middle.expect("there is a last try").1).take(cells).collect()
+    }
+
+    /// Searches about as many windows as cover the map. Returns the map and its felt cost.
+    fn search_windows(&self, start: &[Class], stream: u64) -> Result<(Vec<Class>, f64)> {
+        const STEPS: u64 = 20;
+        let (mut annealer, all) = (self.annealer(start, stream)?, self.graph.len());
+        let judged = self.course.at(JUDGED_AT);
+        let quench = Climate { temperature: self.course.at(1.0).temperature / 2.0, ..judged };
+        annealer.run(3 * all as u64, judged, self.stop)?;
+        annealer.run(all as u64, quench, self.stop)?;
+        let cells = ((8.0 * self.objective.min_cells()) as usize).max(150).min(all);
+        let moves = WINDOW_MOVES * cells as u64 / STEPS;
+        for _ in 0..(7 * all) / (6 * cells) {
+            let (before, window) = (annealer.state.clone(), self.window(&mut annealer, cells));
+            annealer.turns.confine(window.into_iter());
+            for step in 0..STEPS - 1 {
+                annealer.run(
+                    moves,
+                    self.course.at(JUDGED_AT * step as f64 / (STEPS - 2) as f64),
+                    self.stop,
+                )?;
+            }
+            annealer.run(moves, quench, self.stop)?;
+            if annealer.state.felt() > before.felt() {
+                annealer.state = before;
+            }
+        }
+        let felt = annealer.state.felt();
+        Ok((annealer.state.classes, felt))
+    }
+
+    /// The trace has the best of the first searches, a step for each round, and the polish.
+    pub fn refine(&self, start: &[Class], work: &Work) -> Result<Outcome> {
+        let moves = |each: u64| (each * self.graph.len() as u64).max(3000);
+        let first = Schedule { moves: moves(SEARCH_MOVES), stream: 0, from: 0.0 };
+        let mut searches = work.map_chunks(SEARCHES, 200.0 * first.moves as f64, |runs| {
+            runs.map(|run| self.search(start, Schedule { stream: run as u64, ..first }, drop)).collect()
+        })?;
+        searches.sort_by(|a, b| a.energy().total_cmp(&b.energy()));
+        let Outcome { classes, mut trace } = searches.remove(0);
+        let crossed = self.cross(&classes, searches.iter().map(|search| &search.classes[..]))?;
+        let (mut classes, mut iteration, mut stream) = (crossed.0.clone(), first.moves, SEARCHES as u64);
+        for _ in 0..ROUNDS {
+            let mut copies = work.map_chunks(COPIES, 200.0 * moves(WINDOW_MOVES) as f64, |copies| {
+                copies.map(|copy| self.search_windows(&classes, stream + copy as u64)).collect()
+            })?;
+            copies.sort_by(|a, b| a.1.total_cmp(&b.1));
+            let energy;
+            (classes, energy) = self.cross(&copies[0].0, copies[1..].iter().map(|copy| &copy.0[..]))?;
+            (iteration, stream) = (iteration + moves(WINDOW_MOVES), stream + COPIES as u64);
+            trace.push(Step { iteration, temperature: self.course.at(JUDGED_AT).temperature, energy });
+        }
+        let polish = Schedule { moves: moves(POLISH_MOVES), stream, from: POLISHED_FROM };
+        let last = self.search(&classes, polish, drop)?;
+        trace.extend(
+            last.trace[1..].iter().map(|&step| Step { iteration: iteration + step.iteration, ..step }),
+        );
+        let (classes, energy) =
+            if crossed.1 < last.energy() { crossed } else { (last.classes.clone(), last.energy()) };
+        trace.last_mut().expect("the trace has its start").energy = energy;
+        Ok(Outcome { classes, trace })
+    }
+}
