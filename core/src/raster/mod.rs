@@ -12,6 +12,7 @@ mod rasterize;
 mod rect;
 mod sample;
 mod summarize;
+mod tally;
 
 pub use band::Band;
 pub use footprint::region_envelope;

@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex};
 
 use rustc_hash::FxHashMap;
 
+use super::coverage::STRIP;
 use super::rect::Rect;
 use super::{Band, Frame};
 use crate::{Error, Result};
@@ -14,7 +15,7 @@ use crate::{Error, Result};
 /// Tiles stay in memory until this many bytes of others have been used after them.
 const CACHE_BYTES: usize = 16 << 20;
 
-/// Some pixels as numbers, with NaN for voids.
+/// Some pixels as numbers, with NaN for voids. They are padded, so that a whole strip starts at each.
 pub(super) struct Window {
     pub rect: Rect,
     pub width: usize,
@@ -188,7 +189,7 @@ impl Mosaic {
             return Ok(None);
         }
         let width = rect.size()[0] as usize;
-        let (mut values, mut row) = (vec![f64::NAN; rect.area() as usize], Vec::new());
+        let (mut values, mut row) = (vec![f64::NAN; rect.area() as usize + STRIP], Vec::new());
         for (i, &number) in numbers.iter().enumerate() {
             let (band, tile) = (self.band(number)?, self.tiles[number as usize].rect);
             let part = tile.meet(rect);

@@ -6,124 +6,17 @@ use super::Mosaic;
 use super::coverage::Coverage;
 use super::mosaic::Window;
 use super::rect::Rect;
+use super::tally::{Statistic, Sums, Tally};
 use crate::Result;
 use crate::geometry::flat::is_pole;
 use crate::geometry::{Edge, Points, Vec3};
 use crate::grid::Level;
+use crate::simd::vectorized;
 use crate::walk::{Batch, Block};
 use crate::work::Stop;
 
 /// The most pixels that are read at a time.
 const MAX_WINDOW: i64 = 1 << 18;
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Statistic {
-    Mean,
-    Min,
-    Max,
-    Sum,
-    Mode,
-}
-
-/// Values and their weights, boiled down to what one statistic needs.
-pub struct Tally {
-    statistic: Statistic,
-    weight: f64,
-    /// The first value for a mean, or else the extreme so far.
-    base: f64,
-    total: f64,
-    classes: Vec<(f64, f64)>,
-}
-
-impl Tally {
-    pub fn new(statistic: Statistic) -> Self {
-        Self { statistic, weight: 0.0, base: 0.0, total: 0.0, classes: Vec::new() }
-    }
-
-    #[inline]
-    fn add(&mut self, value: f64, weight: f64) {
-        if self.weight == 0.0 {
-            self.base = value;
-        }
-        self.weight += weight;
-        match self.statistic {
-            Statistic::Mean => self.total += weight * (value - self.base),
-            Statistic::Sum => self.total += weight * value,
-            Statistic::Min => self.base = self.base.min(value),
-            Statistic::Max => self.base = self.base.max(value),
-            Statistic::Mode => self.add_class(value, weight),
-        }
-    }
-
-    /// Adds the pixels that are covered and no voids. Sums do so without a branch, which chance would decide.
-    #[inline]
-    fn add_row(&mut self, values: &[f64], parts: &[f64]) {
-        let pixels = values.iter().copied().zip(parts.iter().copied());
-        let counts = |&(value, part): &(f64, f64)| (part > 0.0) & !value.is_nan();
-        if !matches!(self.statistic, Statistic::Mean | Statistic::Sum) {
-            return pixels.filter(counts).for_each(|(value, part)| self.add(value, part));
-        }
-        if self.weight == 0.0 && self.statistic == Statistic::Mean {
-            self.base = pixels.clone().find(counts).map_or(0.0, |first| first.0);
-        }
-        let (mut weight, mut total) = (0.0, 0.0);
-        for (value, part) in pixels {
-            let valid = u64::from(!value.is_nan()).wrapping_neg();
-            weight += f64::from_bits(part.to_bits() & valid);
-            total += part * f64::from_bits((value - self.base).to_bits() & valid);
-        }
-        (self.weight, self.total) = (self.weight + weight, self.total + total);
-    }
-
-    fn add_class(&mut self, value: f64, weight: f64) {
-        if let Some(class) = self.classes.iter_mut().rev().take(8).find(|class| class.0 == value) {
-            class.1 += weight;
-            return;
-        }
-        if self.classes.len() == self.classes.capacity() && self.classes.len() >= 1024 {
-            self.join_classes();
-            self.classes.reserve(self.classes.len());
-        }
-        self.classes.push((value, weight));
-    }
-
-    fn join_classes(&mut self) {
-        self.classes.sort_by(|a, b| a.0.total_cmp(&b.0));
-        self.classes.dedup_by(|later, kept| {
-            kept.1 += if later.0 == kept.0 { later.1 } else { 0.0 };
-            later.0 == kept.0
-        });
-    }
-
-    pub fn merge(&mut self, mut other: Self) {
-        match self.statistic {
-            Statistic::Mode => other.classes.iter().for_each(|&(value, weight)| self.add(value, weight)),
-            Statistic::Sum => {
-                (self.weight, self.total) = (self.weight + other.weight, self.total + other.total)
-            }
-            _ => other.value().into_iter().for_each(|value| self.add(value, other.weight)),
-        }
-    }
-
-    /// Of classes with equal weight, the mode is the least.
-    pub fn value(&mut self) -> Option<f64> {
-        (self.weight > 0.0).then(|| match self.statistic {
-            Statistic::Mean => self.base + self.total / self.weight,
-            Statistic::Sum => self.total,
-            Statistic::Min | Statistic::Max => self.base,
-            Statistic::Mode => {
-                self.join_classes();
-                self.classes
-                    .iter()
-                    .fold(
-                        (0.0, 0.0),
-                        |best, &class| if class.1 > best.1 * (1.0 + 1e-9) { class } else { best },
-                    )
-                    .0
-            }
-        })
-    }
-}
 
 pub struct Summarizer<'a> {
     pub mosaic: &'a Mosaic,
@@ -223,9 +116,28 @@ impl Summarizer<'_> {
         let mut scan = |rect: Rect, window: &Window| {
             let corner = (rect.min[1] - window.rect.min[1]) as usize * window.width
                 + (rect.min[0] - window.rect.min[0]) as usize;
-            coverage.scan(ring, rect, |row, parts| {
-                tally.add_row(&window.values[corner + row * window.width..], parts)
-            });
+            let strip = |column: usize, row: usize| {
+                window.values[corner + row * window.width + column..]
+                    .first_chunk()
+                    .expect("windows are padded")
+            };
+            if self.statistic == Statistic::Mode {
+                return coverage
+                    .scan(ring, rect, |column, row, parts| tally.add_classes(strip(column, row), parts));
+            }
+            vectorized(
+                #[inline(always)]
+                || {
+                    let mut sums = Sums::NONE;
+                    coverage.scan(
+                        ring,
+                        rect,
+                        #[inline(always)]
+                        |column, row, parts| sums.add(strip(column, row), parts),
+                    );
+                    tally.add_sums(&sums);
+                },
+            );
         };
         match shared {
             _ if rect.area() == 0.0 => {}
