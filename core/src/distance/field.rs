@@ -188,7 +188,7 @@ impl Visitor for Field<'_> {
 pub fn distances_to_edges(
     level: Level,
     cells: &Arc<CellSet>,
-    edges: &[Edge],
+    edges: Vec<Edge>,
     work: &Work,
 ) -> Result<Vec<f64>> {
     let selection = Selection::descendants(level, level, cells.clone());
@@ -199,7 +199,7 @@ pub fn distances_to_edges(
     };
     let base = level.kind().levels().take_while(together).last().unwrap_or(level.coarsest()).resolution();
     let field = Field {
-        chain: &Chain::new(edges.to_vec()),
+        chain: &Chain::new(edges),
         inside: None,
         use_spheroid: true,
         max_distance: None,

@@ -1,9 +1,9 @@
 //! Corrects the stretches of a GPS track where the receiver lost its fix.
 
+use super::Samples;
 use super::jumps::find_bad_points;
 use super::krige::Kriger;
 use super::samples::{middle, strays};
-use super::{Kriging, Model, Samples, Variogram};
 use crate::geometry::{Shape, Tangent, Vec3};
 use crate::work::Work;
 use crate::{Error, Result};
@@ -19,6 +19,12 @@ pub struct Fix {
     pub degrees: [f64; 2],
     pub height: f64,
     pub corrected: bool,
+}
+
+impl Fix {
+    pub(super) fn move_to(&mut self, place: Vec3) {
+        (self.place, self.degrees) = (place, place.to_degrees());
+    }
 }
 
 /// The track's vertices as they are, with those marked that need correcting.
@@ -71,8 +77,7 @@ pub fn clean_survey(track: &Shape, fixed: Option<&[bool]>, work: &Work) -> Resul
         return Ok(fixes);
     }
     let samples = good_samples(&fixes, work)?;
-    let variogram = Variogram::unit(Model::Exponential, 0.0, 1e4);
-    let kriger = Kriger::new(&samples, &Kriging { variogram: Some(variogram), ..Kriging::default() }, work)?;
+    let kriger = Kriger::of_ground(&samples, work)?;
     let strays = strays(&track.vertices);
     for stretch in bad.chunk_by(|a, b| a + 1 == *b) {
         work.stop.check()?;
@@ -93,8 +98,7 @@ pub fn clean_survey(track: &Shape, fixed: Option<&[bool]>, work: &Work) -> Resul
             } else {
                 continue;
             };
-            let place = samples.tangent.unproject(p);
-            (fixes[i].place, fixes[i].degrees) = (place, place.to_degrees());
+            fixes[i].move_to(samples.tangent.unproject(p));
         }
     }
     let estimates = work.map_chunks(bad.len(), 2000.0, |range| {

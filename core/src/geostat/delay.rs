@@ -6,10 +6,10 @@
 
 use super::search::{Found, Query, Tree};
 use super::solve::{Data, Neighborhoods, Systems};
-use super::{Fix, Model, Variogram};
+use super::{Fix, Variogram};
+use crate::Result;
 use crate::geometry::{Tangent, Vec3};
 use crate::work::Work;
-use crate::{Result, stats};
 
 /// Headings and slopes are taken over at least this many metres before and after a point.
 const REACH: f64 = 6.0;
@@ -54,10 +54,9 @@ pub fn remove_delay(fixes: &mut [Fix], work: &Work) -> Result<Option<f64>> {
         probes.close(points[id]);
         ids.push(id);
     }
-    let variogram = Variogram::unit(Model::Exponential, 0.0, 1e4);
+    let variogram = Variogram::of_ground();
     let [misses, turns] = [&heights, &slopes].map(|values| {
-        let (data, mut estimates) =
-            (Data { values, mean: None, min_max: stats::min_max(values.iter().copied()) }, Vec::new());
+        let (data, mut estimates) = (Data::new(values, None), Vec::new());
         Systems { variogram: &variogram, points: &points }.estimate(&probes, &data, &mut estimates);
         let differences = ids.iter().zip(estimates).map(|(&id, estimate)| values[id] - estimate.value);
         differences.filter(|difference| !difference.is_nan()).collect::<Vec<f64>>()
@@ -69,7 +68,7 @@ pub fn remove_delay(fixes: &mut [Fix], work: &Work) -> Result<Option<f64>> {
         return Ok(None);
     }
     for ((fix, &point), heading) in fixes.iter_mut().zip(&points).zip(headings) {
-        fix.place = tangent.unproject(point + heading * delay);
+        fix.move_to(tangent.unproject(point + heading * delay));
     }
     Ok(Some(delay))
 }

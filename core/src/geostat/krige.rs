@@ -11,7 +11,7 @@ use crate::geometry::{Cap, Shape, Vec3};
 use crate::grid::Level;
 use crate::walk::{self, Batch, Block, Selection, Visitor};
 use crate::work::Work;
-use crate::{Error, Result, check, stats};
+use crate::{Error, Result, check};
 
 pub const MAX_NEIGHBORS: usize = 500;
 
@@ -67,7 +67,7 @@ pub(super) struct Kriger<'a> {
     pub samples: &'a Samples,
     variogram: Variogram,
     stretched: Vec<Vec3>,
-    tree: Tree,
+    pub tree: Tree,
     data: Data<'a>,
     neighbors: usize,
     max_distance: f64,
@@ -84,8 +84,7 @@ impl<'a> Kriger<'a> {
         let stretched: Vec<Vec3> = samples.points.iter().copied().map(variogram.stretch()).collect();
         let searched = if options.search == Search::Sectors { &stretched } else { &samples.points };
         let tree = Tree::new(searched.iter().copied(), work.stop)?;
-        let data =
-            Data { values: &samples.values, mean, min_max: stats::min_max(samples.values.iter().copied()) };
+        let data = Data::new(&samples.values, mean);
         Ok(Self {
             samples,
             variogram,
@@ -96,6 +95,11 @@ impl<'a> Kriger<'a> {
             max_distance,
             search: options.search,
         })
+    }
+
+    /// For heights, without a fit. Its tree holds the samples' points as they are.
+    pub fn of_ground(samples: &'a Samples, work: &Work) -> Result<Self> {
+        Self::new(samples, &Kriging { variogram: Some(Variogram::of_ground()), ..Kriging::default() }, work)
     }
 
     /// The query for the points within `metres` of `p`, and some more if distances are stretched.

@@ -200,10 +200,14 @@ pub struct Data<'a> {
     pub values: &'a [f64],
     /// The known mean of simple kriging.
     pub mean: Option<f64>,
-    pub min_max: (f64, f64),
+    min_max: (f64, f64),
 }
 
-impl Data<'_> {
+impl<'a> Data<'a> {
+    pub fn new(values: &'a [f64], mean: Option<f64>) -> Self {
+        Self { values, mean, min_max: stats::min_max(values.iter().copied()) }
+    }
+
     /// A nearly singular system turns noise into wild estimates. The nearer, the less it may overshoot.
     fn is_steady(&self, value: f64, pivot: f64, ids: &[u32]) -> bool {
         let near = |(min, max): (f64, f64), margin: f64| {

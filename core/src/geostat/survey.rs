@@ -4,8 +4,8 @@ use super::clean::{good_samples, mark};
 use super::delay::remove_delay;
 use super::krige::{Kriger, fill};
 use super::samples::cells_to_fill;
-use super::search::{Found, Query, Tree};
-use super::{Estimate, Fusion, Kriging, Model, Samples, Variogram};
+use super::search::{Found, Query};
+use super::{Estimate, Fusion, Kriging, Samples};
 use crate::geometry::{Shape, Vec3};
 use crate::grid::Level;
 use crate::walk::Batch;
@@ -17,18 +17,16 @@ const APART: f64 = 50.0;
 
 /// By how much `survey` lies above `reference`, and the spread of that, where their tracks are closest.
 fn offset(survey: &Samples, reference: &Samples, work: &Work) -> Result<Option<(f64, f64)>> {
-    let (tree, mut found) = (Tree::new(reference.points.iter().copied(), work.stop)?, Found::default());
+    let (kriger, mut found) = (Kriger::of_ground(reference, work)?, Found::default());
     let mut near: Vec<(f64, Vec3, f64)> = Vec::new();
     for (place, &value) in survey.places().zip(&survey.values).step_by(survey.values.len().div_ceil(20_000)) {
         let query = Query { max_distance: APART, ..Query::any(reference.tangent.project(place), 1) };
-        near.extend(tree.nearest(&query, &mut found).first().map(|entry| (entry.0, query.at, value)));
+        near.extend(kriger.tree.nearest(&query, &mut found).first().map(|entry| (entry.0, query.at, value)));
     }
     near.sort_by(|a, b| a.0.total_cmp(&b.0));
     near.truncate((near.len() / 4).max(30));
-    let variogram = Some(Variogram::unit(Model::Exponential, 0.0, 1e4));
     let mut estimates = Vec::new();
-    Kriger::new(reference, &Kriging { variogram, ..Kriging::default() }, work)?
-        .estimate(near.iter().map(|entry| (entry.1, None)), &mut estimates);
+    kriger.estimate(near.iter().map(|entry| (entry.1, None)), &mut estimates);
     let mut differences: Vec<f64> =
         near.iter().zip(estimates).map(|(own, other)| own.2 - other.value).collect();
     Ok((!differences.is_empty()).then(|| stats::median_and_spread(&mut differences)))

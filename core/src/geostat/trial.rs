@@ -84,7 +84,7 @@ impl<'a> Trial<'a> {
         let across = lags.iter().find(|lag| lag.distance > 5.0 * gap).or(lags.last()).filter(|_| is_log);
         Ok(Self {
             samples,
-            data: Data { values, mean: None, min_max: stats::min_max(values.iter().copied()) },
+            data: Data::new(values, None),
             probes,
             observed: ids.iter().map(|&id| values[id]).collect(),
             floor: across.map(|lag| (1.3 * gap, 1.3 * gap * lag.semivariance / lag.distance)),

@@ -62,6 +62,11 @@ struct Json {
 }
 
 impl Variogram {
+    /// Interpolates heights where no variance is asked for. Across a field it rises in a straight line.
+    pub(super) fn of_ground() -> Self {
+        Self::unit(Model::Exponential, 0.0, 1e4)
+    }
+
     /// With a sill of 1 and no nugget. Only a Matern model uses `smoothness`.
     pub fn unit(model: Model, smoothness: f64, range: f64) -> Self {
         let matern = (model == Model::Matern).then(|| Matern::new(smoothness));

@@ -147,7 +147,7 @@ pub fn plan(options: &Options, work: &Work) -> Result<Option<Plan>> {
     };
 
     let (level, cells) = (plan.zones.level, plan.zones.cells.clone());
-    let to_boundary = distances_to_edges(level, &cells, &options.field.edges()?, work)?;
+    let to_boundary = distances_to_edges(level, &cells, options.field.edges()?, work)?;
     plan.exclude(Exclusion::Headland, |at| to_boundary[at] < options.headland);
     if let Some(avoid) = options.avoid.as_ref().filter(|avoid| !avoid.is_empty()) {
         let avoided = avoided(avoid, &plan.zones, work)?;
@@ -266,7 +266,7 @@ fn previous_distances(
             zone.members.iter().filter_map(|&at| nearest_distance(centers.get(at), &sites)).collect()
         } else {
             let cells: CellSet = zone.members.iter().map(|&at| zones.cells.index_at(at)).collect();
-            distances_to_edges(zones.level, &Arc::new(cells), &sites, work)?
+            distances_to_edges(zones.level, &Arc::new(cells), sites, work)?
         };
         zone.members.iter().zip(found).for_each(|(&at, distance)| distances[at] = distance);
     }

@@ -121,5 +121,5 @@ pub fn zone_distance(zones: &Layer, work: &Work) -> Result<Layer> {
             "Clip the layer with dggs_clip.",
         ));
     }
-    Ok(zones.with_values(distances_to_edges(zones.level, &zones.cells, &edges, work)?))
+    Ok(zones.with_values(distances_to_edges(zones.level, &zones.cells, edges, work)?))
 }

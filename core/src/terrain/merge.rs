@@ -105,7 +105,7 @@ fn feathered(above: &Layer, below: &Layer, feather: f64, work: &Work) -> Result<
     if seam.is_empty() {
         return Ok(above.clone());
     }
-    let distances = distances_to_edges(above.level, &above.cells, &seam, work)?;
+    let distances = distances_to_edges(above.level, &above.cells, seam, work)?;
     let blend = |((&top, bottom), distance): ((&f64, f64), f64)| {
         if distance < feather && !bottom.is_nan() {
             bottom + (top - bottom) * distance / feather
