@@ -31,7 +31,7 @@ def distance(db: Database) -> Iterator[Row]:
     for name, edges, target in [("ontario_450.geojson", "451", 40), ("ontario_detailed.gpkg", "30,805", 80)]:
         db.rows("DROP TABLE IF EXISTS shape, centers")
         db.rows(
-            "CREATE TABLE shape AS SELECT ST_Transform(%s::geometry, 4326) AS g",
+            "CREATE TABLE shape AS SELECT ST_Transform(%s::geometry, 4326) AS g; ANALYZE shape",
             files.geometry(db, data.path(f"boundaries/{name}")),
         )
         db.rows(
@@ -136,7 +136,7 @@ def layers(db: Database) -> Iterator[Row]:
     postgis = "SELECT ST_Width(s) * ST_Height(s) FROM dem, ST_Slope(ST_Resize(rast, 150, 150)) AS s"
     yield Row("Slope, Mount Hood", slope, "`ST_Slope`", serial(db, postgis), True, 10)
     yield tenfold("Slope, Mount Hood", slope, counting(db, "SELECT dggs_count(dggs_slope(l)) FROM small"))
-    db.rows("CREATE TABLE cells AS SELECT u.* FROM large, dggs_unnest(l) AS u LIMIT 1000000")
+    db.rows("CREATE TABLE cells AS SELECT q.* FROM dem, dggs_quantize(rast, 18) AS q LIMIT 1000000")
     db.rows("VACUUM ANALYZE")
     arrays = serial(db, "SELECT least(cardinality(array_agg(cell)), cardinality(array_agg(value))) FROM cells")
     yield Row(
@@ -148,7 +148,8 @@ def layers(db: Database) -> Iterator[Row]:
         1.5,
     )
     db.rows(
-        "CREATE TABLE points AS SELECT dggs_center(cell) AS p FROM cells ORDER BY random() LIMIT 100000; ANALYZE points"
+        "CREATE TABLE points AS SELECT dggs_center(cell) AS p FROM large, dggs_unnest(l) "
+        "ORDER BY random() LIMIT 100000; ANALYZE points"
     )
     large, small = (counting(db, f"SELECT count(dggs_value(l, p)) FROM {name}, points") for name in ("large", "small"))
     yield tenfold("`dggs_value` of a stored layer, 100,000 points", large, small, 2, "point")
@@ -203,7 +204,7 @@ def tiles(db: Database) -> Iterator[Row]:
 
 def geostatistics(db: Database) -> Iterator[Row]:
     log = data.ohio("asplanted").distinct()
-    db.rows("CREATE TABLE log AS SELECT %s::geometry AS g", log.sql())
+    db.rows("CREATE TABLE log AS SELECT %s::geometry AS g; ANALYZE log", log.sql())
     centers = np.array(
         db.rows(
             "SELECT ST_X(p), ST_Y(p) FROM log, dggs_krige(g, 20), ST_Transform(dggs_center(cell), %s) AS p",
@@ -233,7 +234,7 @@ def geostatistics(db: Database) -> Iterator[Row]:
     for name, count in [("large", 1_000_000), ("small", 100_000)]:
         x, y = np.divmod(np.arange(count), 4 * int(count**0.5))
         db.rows(
-            f"CREATE TABLE {name} AS SELECT %s::geometry AS g",
+            f"CREATE TABLE {name} AS SELECT %s::geometry AS g; ANALYZE {name}",
             data.multipoint(np.c_[10 + 1e-4 * x, 45 + 4.5e-6 * y, np.sin(x / 9) + np.sin(y / 99)]),
         )
     large, small = (counting(db, f"SELECT count(*) FROM {name}, dggs_krige(g, 20)") for name in ("large", "small"))

@@ -4,8 +4,11 @@ use dggs_core::Cell;
 use dggs_core::geometry::{Shape, wkb};
 use dggs_core::layer::format::{self, Stored};
 use dggs_core::layer::{Collector, Layer, LayerList, Operator};
+use pgrx::pg_sys::Datum;
 
-use crate::pg::{CString, CachedLayer, LayerHeader, Message, Parsed, Reply, Rows, State, work};
+use crate::pg::{
+    CString, CachedLayer, LayerHeader, Message, Parsed, Reply, Rows, State, SupportRequest, work,
+};
 
 export!(
     layer_in,
@@ -14,6 +17,7 @@ export!(
     layer_step unless crate::pg::continue_run,
     layer_combine,
     layer_serialize,
+    serialize_support,
     layer_deserialize,
     layer_final
 );
@@ -52,6 +56,10 @@ fn layer_combine(mut state: State<Collector>, other: State<Collector>) -> Reply<
 
 fn layer_serialize(state: State<Collector>) -> Reply<Vec<u8>> {
     Ok(state.to_bytes())
+}
+
+fn serialize_support(request: SupportRequest) -> Reply<Datum> {
+    Ok(request.start_of_workers())
 }
 
 fn layer_deserialize(bytes: Box<[u8]>) -> Reply<State<Collector>> {

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::{Arc, mpsc};
+use std::sync::{Arc, Mutex, mpsc};
 
 use rayon::ThreadPool;
 
@@ -67,11 +67,35 @@ pub struct Load {
     pub nanos: f64,
 }
 
+/// The jobs that no thread has begun, and how many more workers may join in.
+struct Queue<J>(Mutex<(VecDeque<J>, usize)>);
+
+impl<J> Queue<J> {
+    fn new(workers: usize) -> Self {
+        Self(Mutex::new((VecDeque::new(), workers)))
+    }
+
+    /// Returns whether one more worker is to join in.
+    fn push(&self, job: J) -> bool {
+        let (jobs, free) = &mut *self.0.lock().expect("nothing panics under the lock");
+        jobs.push_back(job);
+        free.checked_sub(1).map(|left| *free = left).is_some()
+    }
+
+    /// A worker that gets no job leaves.
+    fn pop(&self, is_worker: bool) -> Option<J> {
+        let (jobs, free) = &mut *self.0.lock().expect("nothing panics under the lock");
+        *free += usize::from(is_worker && jobs.is_empty());
+        jobs.pop_front()
+    }
+}
+
 impl Work<'_> {
     /// Computes `tasks` on the worker threads and hands the results to `consume` in order.
     ///
-    /// `tasks` and `consume` run on the calling thread, beside the workers. Only a few tasks are under
-    /// way at a time, so memory stays flat. All workers are idle again when this returns or unwinds.
+    /// `tasks` and `consume` run on the calling thread. It computes too when it would wait, and counts as
+    /// one of the threads: as one more, it would share a core and hold up the others. Only a few tasks are
+    /// under way at a time, so memory stays flat. All workers are idle again when this returns or unwinds.
     pub fn stream<T: Send, R: Send>(
         &self,
         load: Load,
@@ -91,28 +115,58 @@ impl Work<'_> {
             return tasks.try_for_each(|task| finish(compute(task?)));
         };
         // Long tasks have large results, so fewer of them wait.
-        let ahead = if load.nanos / load.tasks > 2e7 { 1 } else { 4 };
-        let window = ahead * pool.current_num_threads() + 1;
-        let (compute, stop) = (&compute, self.stop);
-        pool.in_place_scope_fifo(|scope| {
+        let ahead = ((4e7 * load.tasks / load.nanos) as usize).clamp(1, 8);
+        let (threads, stop) = (pool.current_num_threads(), self.stop);
+        let queue = Queue::new(threads.max(2) - 1);
+        let run = |(task, sender): (T, mpsc::SyncSender<_>)| {
+            // The receiver is gone once an earlier task has failed.
+            let _ = sender.send(catch_unwind(AssertUnwindSafe(|| stop.check().and_then(|()| compute(task)))));
+        };
+        pool.in_place_scope(|scope| {
             let mut pending = VecDeque::new();
             loop {
-                while pending.len() < window {
+                while pending.len() <= ahead * threads {
                     let Some(task) = tasks.next().transpose()? else { break };
                     let (sender, receiver) = mpsc::sync_channel(1);
                     pending.push_back(receiver);
-                    scope.spawn_fifo(move |_| {
-                        let run = AssertUnwindSafe(|| stop.check().and_then(|()| compute(task)));
-                        // The receiver is gone once an earlier task has failed.
-                        let _ = sender.send(catch_unwind(run));
-                    });
+                    if queue.push((task, sender)) {
+                        scope.spawn(|_| std::iter::from_fn(|| queue.pop(true)).for_each(run));
+                    }
                 }
                 let Some(next) = pending.pop_front() else { return Ok(()) };
-                finish(
-                    next.recv().expect("every task answers").unwrap_or_else(|panic| resume_unwind(panic)),
-                )?;
+                let answer = loop {
+                    if let Ok(answer) = next.try_recv() {
+                        break answer;
+                    }
+                    match queue.pop(false) {
+                        Some(job) => run(job),
+                        None => break next.recv().expect("every task answers"),
+                    }
+                };
+                finish(answer.unwrap_or_else(|panic| resume_unwind(panic)))?;
             }
         })
+    }
+
+    /// Does `aside`, which takes about `nanos`, on a worker while the calling thread does `here`.
+    /// `aside` has no threads of its own, and its notices are lost. Its error comes first.
+    pub fn beside<A: Send, B>(
+        &self,
+        nanos: f64,
+        aside: impl FnOnce(&Work) -> Result<A> + Send,
+        here: impl FnOnce() -> Result<B>,
+    ) -> Result<(A, B)> {
+        let &Self { stop, max_cells, max_memory, .. } = self;
+        let aside = move || aside(&Work { host: &Silent, stop, max_cells, max_memory });
+        let Some(pool) = (nanos > WORTH_THREADS).then(|| self.host.pool()).flatten() else {
+            return Ok((aside()?, here()?));
+        };
+        let mut first = None;
+        let second = pool.in_place_scope(|scope| {
+            scope.spawn(|_| first = Some(aside()));
+            here()
+        });
+        Ok((first.expect("the scope has waited")?, second?))
     }
 
     /// Computes `0..len` in chunks and hands the results to `consume` in order. An item takes about `nanos`.
@@ -144,23 +198,36 @@ impl Work<'_> {
         Ok(all)
     }
 
-    /// Sorts in steps that can be cancelled.
-    pub fn sort_by<T>(
+    /// Sorts in steps that can be cancelled. The order of equal items does not depend on the threads.
+    pub fn sort_by<T: Send>(
         &self,
         items: &mut [T],
-        order: impl Fn(&T, &T) -> std::cmp::Ordering + Copy,
+        order: impl Fn(&T, &T) -> std::cmp::Ordering + Copy + Sync,
     ) -> Result<()> {
-        self.stop.check()?;
-        if items.len() <= 1 << 20 {
-            items.sort_unstable_by(order);
-            return Ok(());
-        }
         if items.is_sorted_by(|a, b| order(a, b).is_le()) {
             return Ok(());
         }
-        let (below, _, above) = items.select_nth_unstable_by(items.len() / 2, order);
-        self.sort_by(below, order)?;
-        self.sort_by(above, order)
+        let (len, mut parts) = (items.len(), vec![items]);
+        let longest = (len / 4 + 1).clamp(1 << 13, 1 << 20);
+        loop {
+            let is_last = parts[0].len() <= longest;
+            let load = Load { tasks: parts.len() as f64, nanos: 20.0 * len as f64 };
+            let mut halves = Vec::new();
+            let (order, tasks) = (&order, parts.into_iter().map(Ok));
+            self.stream(
+                load,
+                tasks,
+                |part| Ok(sort_step(part, is_last, order)),
+                |two| {
+                    halves.extend(two.into_iter().flatten());
+                    Ok(())
+                },
+            )?;
+            if is_last {
+                return Ok(());
+            }
+            parts = halves;
+        }
     }
 
     /// Refuses to stream about `cells` cells of `level` if that passes the limit.
@@ -202,6 +269,20 @@ impl Work<'_> {
         };
         self.host.notice(&format!("no cell of {level} is in the area, which is {area:.1} m2"), &hint);
     }
+}
+
+/// Sorts `part`, or only puts its lesser half first and returns the halves.
+fn sort_step<T>(
+    part: &mut [T],
+    is_last: bool,
+    order: impl Fn(&T, &T) -> std::cmp::Ordering,
+) -> Option<[&mut [T]; 2]> {
+    if is_last {
+        part.sort_unstable_by(order);
+        return None;
+    }
+    let (below, _, above) = part.select_nth_unstable_by(part.len() / 2, order);
+    Some([below, above])
 }
 
 fn fitting_resolution(level: Level, excess: f64, setting: &str) -> String {

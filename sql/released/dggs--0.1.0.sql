@@ -338,8 +338,13 @@ IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_union_step';
 CREATE FUNCTION _dggs_layer_combine(internal, internal) RETURNS internal
 IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_layer_combine';
 
+-- Only a parallel plan serializes, so that step carries the cost of starting one.
+CREATE FUNCTION _dggs_serialize_support(internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_serialize_support';
+
 CREATE FUNCTION _dggs_layer_serialize(internal) RETURNS bytea
-IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_layer_serialize';
+IMMUTABLE PARALLEL SAFE STRICT SUPPORT _dggs_serialize_support LANGUAGE c
+AS 'MODULE_PATHNAME', 'dggs_layer_serialize';
 
 CREATE FUNCTION _dggs_layer_deserialize(bytea, internal) RETURNS internal
 IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_layer_deserialize';

@@ -1,7 +1,4 @@
-//! Rewrites containment of cells as a range test, which indexes, partitions and foreign tables all know.
-//!
-//! An SQL function would do, but PostgreSQL declines to inline one whose argument is a subquery or a
-//! costly call, such as `cell <@ dggs_cell(geom, 12)` in a join.
+//! Answers to the planner's questions.
 
 use pgrx::pg_sys::{self, Datum, Expr, InvalidOid, Oid};
 
@@ -63,7 +60,26 @@ impl Builder {
 }
 
 impl SupportRequest {
-    /// The range test, or a null pointer to leave the call as it is.
+    /// Charges a parallel plan for the true start of its workers. Each loads the libraries of the backend,
+    /// and with PostGIS's GDAL that takes as long as scanning some millions of rows.
+    pub fn start_of_workers(self) -> Datum {
+        // SAFETY: the request's tag is checked, and the settings are only written by this thread.
+        unsafe {
+            if (*self.0).type_ != pg_sys::NodeTag::T_SupportRequestCost {
+                return Datum::null();
+            }
+            let request = &mut *self.0.cast::<pg_sys::SupportRequestCost>();
+            request.startup = 25.0 * pg_sys::parallel_setup_cost;
+            request.per_tuple = pg_sys::cpu_operator_cost;
+            self.0.into()
+        }
+    }
+
+    /// Containment as a range test, which indexes, partitions and foreign tables all know, or a null
+    /// pointer to leave the call as it is.
+    ///
+    /// An SQL function would do, but PostgreSQL declines to inline one whose argument is a subquery or a
+    /// costly call, such as `cell <@ dggs_cell(geom, 12)` in a join.
     pub fn range_test(self, containment: Containment) -> Datum {
         // SAFETY: the request's tag is checked, and the supported functions have two dggs_cell arguments.
         unsafe {

@@ -137,6 +137,10 @@ impl Visitor for Field<'_> {
             && state.locus.as_ref().is_none_or(|locus| locus.edge_count() <= 8 || cells <= 16)
     }
 
+    fn effort(&self, state: &Candidates) -> u64 {
+        (1 + state.edges.len() as u64 / 512).min(16)
+    }
+
     fn visit(&self, state: &Candidates, block: &Block, out: &mut Output) -> Result<()> {
         let (centers, Output { batch, chords, nearest, operations, .. }) = (&block.centers, out);
         *operations += (state.edges.len() * centers.len()) as u64;

@@ -22,6 +22,8 @@ pub struct Region {
     chain: Chain,
     ring_edges: usize,
     anchor_winding: i32,
+    /// A cap that holds all the edges, and the winding outside it.
+    bound: (Cap, i32),
     /// About how many square metres are inside.
     pub area: f64,
 }
@@ -57,7 +59,8 @@ impl Region {
     }
 
     fn build(shape: &Shape, has_lines: bool) -> Result<Self> {
-        let mut region = Self { chain: Chain::new(Vec::new()), ring_edges: 0, anchor_winding: 0, area: 0.0 };
+        let chain = Chain::new(Vec::new());
+        let mut region = Self { chain, ring_edges: 0, anchor_winding: 0, bound: (Cap::WHOLE, 0), area: 0.0 };
         let mut edges = Vec::new();
         for part in shape.parts.iter().filter(|part| part.is_ring()) {
             edges.extend(region.add_ring(shape.edges_of(part)?, part.kind == PartKind::Shell));
@@ -66,7 +69,10 @@ impl Region {
         for part in shape.parts.iter().filter(|part| has_lines && part.kind == PartKind::Line) {
             edges.extend(shape.edges_of(part)?);
         }
-        Ok(Self { chain: Chain::new(edges), ring_edges, area: region.area.abs(), ..region })
+        let region = Self { chain: Chain::new(edges), ring_edges, area: region.area.abs(), ..region };
+        let cap = Cap::around(&shape.vertices).grown(1e-7);
+        let outside = region.winding(&region.everywhere(), -cap.center);
+        Ok(Self { bound: (cap, outside), ..region })
     }
 
     /// Counts a ring's area and winding, and returns it with the inside to its left.
@@ -100,6 +106,8 @@ impl Region {
     pub fn narrow(&self, locus: &Locus, cap: Cap) -> Locus {
         if locus.edges.is_empty() {
             return locus.clone();
+        } else if locus.edges.len() == self.chain.edges.len() && !cap.meets(self.bound.0) {
+            return Locus { point: cap.center + NUDGE, winding: self.bound.1, edges: Vec::new() };
         }
         // Only an edge within the way from the old point to the new one can cross it.
         let (reach, to) = (chord2_of(cap.radius + 1e-12), cap.center + NUDGE);

@@ -40,7 +40,7 @@ pub(super) fn mark(track: &Shape, fixed: Option<&[bool]>, work: &Work) -> Result
         return Ok(Vec::new());
     }
     work.check_memory(400.0 * places.len() as f64, None)?;
-    let mut bad = strays(places);
+    let mut bad = strays(places, middle(places));
     if let Some(fixed) = fixed {
         bad.iter_mut().zip(fixed).for_each(|(bad, fixed)| *bad |= !fixed);
     } else {
@@ -78,7 +78,7 @@ pub fn clean_survey(track: &Shape, fixed: Option<&[bool]>, work: &Work) -> Resul
     }
     let samples = good_samples(&fixes, work)?;
     let kriger = Kriger::of_ground(&samples, work)?;
-    let strays = strays(&track.vertices);
+    let strays = strays(&track.vertices, middle(&track.vertices));
     for stretch in bad.chunk_by(|a, b| a + 1 == *b) {
         work.stop.check()?;
         let project = |i: usize| samples.tangent.project(track.vertices[i]);

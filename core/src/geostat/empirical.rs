@@ -54,7 +54,11 @@ pub(super) fn lags(
     work.sort_by(&mut points, |a, b| a.0.x.total_cmp(&b.0.x))?;
     let window =
         |points: &[(Vec3, f64)], i: usize| i + 1..points.partition_point(|p| p.0.x <= points[i].0.x + cutoff);
-    let pairs: f64 = (0..points.len()).map(|i| window(&points, i).len() as f64).sum();
+    let (mut pairs, mut end) = (0.0, 0);
+    for (i, (p, _)) in points.iter().enumerate() {
+        end += points[end..].iter().take_while(|q| q.0.x <= p.x + cutoff).count();
+        pairs += (end - i - 1) as f64;
+    }
     if pairs > budget {
         let mut rng = ChaCha8Rng::seed_from_u64(0);
         points.retain(|_| rng.random_bool((budget / pairs).sqrt()));

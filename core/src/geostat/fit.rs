@@ -1,6 +1,7 @@
 //! Fits a variogram as an expert would: least squares propose models, and held-out points judge them.
 
 use super::empirical::{Lag, lags};
+use super::search::Tree;
 use super::trial::Trial;
 use super::{Model, Samples, Variogram};
 use crate::work::Work;
@@ -23,6 +24,11 @@ fn candidates(model: Option<Model>) -> Vec<(Model, f64)> {
 
 /// The best variogram of one model, or of any.
 pub fn fit_variogram(samples: &Samples, model: Option<Model>, work: &Work) -> Result<Variogram> {
+    Ok(fit(samples, model, work)?.0)
+}
+
+/// The variogram, which is isotropic, and the tree of the samples if the fit needed it.
+pub(super) fn fit(samples: &Samples, model: Option<Model>, work: &Work) -> Result<(Variogram, Option<Tree>)> {
     let (candidates, extent) = (candidates(model), samples.extent().max(1.0));
     let (min, max) = stats::min_max(samples.values.iter().copied());
     let guess = |sill: f64, why: &str| {
@@ -30,7 +36,7 @@ pub fn fit_variogram(samples: &Samples, model: Option<Model>, work: &Work) -> Re
             &format!("{why}, so the fitted variogram says little"),
             "Pass a variogram if you know one.",
         );
-        Ok(Variogram::unit(candidates[0].0, candidates[0].1, extent).scaled(sill))
+        Ok((Variogram::unit(candidates[0].0, candidates[0].1, extent).scaled(sill), None))
     };
     if min == max {
         return guess(0.0, "all the values are equal");
@@ -40,11 +46,15 @@ pub fn fit_variogram(samples: &Samples, model: Option<Model>, work: &Work) -> Re
     let cutoff = extent / 2.5;
     let lag_of =
         |distance: f64| (((cutoff / distance).to_bits().saturating_sub(1_f64.to_bits())) >> 50) as usize;
-    let lags = pooled(lags(samples, cutoff, 2e7, 40, lag_of, work)?);
+    let (tree, lags) = work.beside(
+        200.0 * samples.points.len() as f64,
+        |work| Tree::new(samples.points.iter().copied(), work.stop),
+        || lags(samples, cutoff, 2e7, 40, lag_of, work).map(pooled),
+    )?;
     if samples.points.len() < FEW || lags.len() < 2 {
         return guess(variance, &format!("there are only {} places with a value", samples.points.len()));
     }
-    let trial = Trial::new(samples, &lags, work)?;
+    let trial = Trial::new(samples, &tree, &lags, work)?;
     let judged = work.map_chunks(candidates.len(), 1e7, |range| {
         let fit = |&(model, smoothness)| {
             trial.refine(least_squares(Variogram::unit(model, smoothness, 1.0), &lags, variance))
@@ -60,7 +70,7 @@ pub fn fit_variogram(samples: &Samples, model: Option<Model>, work: &Work) -> Re
             "Kriging will give nearly a local mean. Closer samples may show more.",
         );
     }
-    Ok(best)
+    Ok((best, Some(tree)))
 }
 
 /// From the shortest distance on, joins lags until each has 30 pairs.

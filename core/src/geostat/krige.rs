@@ -2,10 +2,11 @@
 
 use std::str::FromStr;
 
+use super::fit::fit;
 use super::samples::cells_to_fill;
 use super::search::{Found, Query, Tree};
 use super::solve::{Data, Neighborhoods, Systems};
-use super::{Estimate, Fusion, Samples, Variogram, fit_variogram};
+use super::{Estimate, Fusion, Samples, Variogram};
 use crate::geometry::ellipsoid::MEAN_RADIUS;
 use crate::geometry::{Cap, Shape, Vec3};
 use crate::grid::Level;
@@ -80,10 +81,13 @@ impl<'a> Kriger<'a> {
         let mean = options.mean.map(|mean| check::between("mean", mean, -1e30, 1e30)).transpose()?;
         let max_distance =
             options.max_distance.map_or(Ok(f64::INFINITY), |max| check::non_negative("max_distance", max))?;
-        let variogram = options.variogram.clone().map_or_else(|| fit_variogram(samples, None, work), Ok)?;
+        let (variogram, tree) = match options.variogram.clone() {
+            Some(variogram) => (variogram, None),
+            None => fit(samples, None, work)?,
+        };
         let stretched: Vec<Vec3> = samples.points.iter().copied().map(variogram.stretch()).collect();
         let searched = if options.search == Search::Sectors { &stretched } else { &samples.points };
-        let tree = Tree::new(searched.iter().copied(), work.stop)?;
+        let tree = tree.map_or_else(|| Tree::new(searched.iter().copied(), work.stop), Ok)?;
         let data = Data::new(&samples.values, mean);
         Ok(Self {
             samples,
@@ -229,13 +233,17 @@ pub fn krige(
     work: &Work,
     emit: impl FnMut(&Batch<Estimate>) -> Result<()>,
 ) -> Result<()> {
-    let mut selection = cells_to_fill(level, region, &[samples], work)?;
-    if let Some(max) = options.max_distance.filter(|&max| max >= 0.0) {
-        let discs = samples.points.len() as f64 * 4.0 * (max + level.spacing()).powi(2);
-        selection.estimate = selection.estimate.min(discs / level.typical_area());
-    }
-    work.check_cells(selection.estimate, level)?;
-    fill(&selection, &[Kriger::new(samples, options, work)?], Fusion::Weighted, work, emit)
+    let select = |work: &Work| {
+        let mut selection = cells_to_fill(level, region, &[samples], work)?;
+        if let Some(max) = options.max_distance.filter(|&max| max >= 0.0) {
+            let discs = samples.points.len() as f64 * 4.0 * (max + level.spacing()).powi(2);
+            selection.estimate = selection.estimate.min(discs / level.typical_area());
+        }
+        work.check_cells(selection.estimate, level).map(|()| selection)
+    };
+    let (selection, kriger) =
+        work.beside(200.0 * samples.points.len() as f64, select, || Kriger::new(samples, options, work))?;
+    fill(&selection, &[kriger], Fusion::Weighted, work, emit)
 }
 
 /// For each point that was given, its estimate from the points at other places, or NaN.

@@ -27,9 +27,8 @@ pub fn middle(places: &[Vec3]) -> Vec3 {
     if middle.norm() > 1e-6 { middle.unit() } else { places[0] }
 }
 
-/// Which of `places` lie over 100 km from the middle, and 50 times as far as three quarters of them do.
-pub fn strays(places: &[Vec3]) -> Vec<bool> {
-    let middle = middle(places);
+/// Which of `places` lie over 100 km from their `middle`, and 50 times as far as three quarters of them do.
+pub fn strays(places: &[Vec3], middle: Vec3) -> Vec<bool> {
     let reach: Vec<f64> = places.iter().map(|&p| (p - middle).norm() * MEAN_RADIUS).collect();
     let usual = *reach.clone().select_nth_unstable_by(3 * (places.len() - 1) / 4, f64::total_cmp).1;
     reach.iter().map(|&reach| places.len() > 2 && reach > (50.0 * usual).max(1e5)).collect()
@@ -45,7 +44,8 @@ impl Samples {
     /// There must be a point.
     pub fn new(places: &[Vec3], values: &[f64], work: &Work) -> Result<Self> {
         work.check_memory(300.0 * places.len() as f64, None)?;
-        let strays = strays(places);
+        let middle = middle(places);
+        let strays = strays(places, middle);
         if let Some(first) = strays.iter().position(|&is_stray| is_stray) {
             let ([lon, lat], count) = (places[first].to_degrees(), strays.iter().filter(|&&is| is).count());
             work.host.notice(
@@ -57,7 +57,7 @@ impl Samples {
                 "A receiver without a fix often logs 0, 0.",
             );
         }
-        let tangent = Tangent::at(middle(places));
+        let tangent = Tangent::at(middle);
         // Sweep in a direction that no pass follows exactly. That also undoes the order of the input.
         let along = |p: Vec3| 0.796_083_798_549 * p.x + 0.605_186_405_736 * p.y;
         let kept = (0..places.len()).filter(|&i| !strays[i]);

@@ -84,8 +84,10 @@ impl Tree {
             stop.check()?;
             let mut node = Node { low: [f64::INFINITY; 2], high: [f64::NEG_INFINITY; 2], least_id: u32::MAX };
             for &(p, id) in part.iter() {
-                node.low = [node.low[0].min(p.x), node.low[1].min(p.y)];
-                node.high = [node.high[0].max(p.x), node.high[1].max(p.y)];
+                for (axis, at) in [p.x, p.y].into_iter().enumerate() {
+                    node.low[axis] = if at < node.low[axis] { at } else { node.low[axis] };
+                    node.high[axis] = if at > node.high[axis] { at } else { node.high[axis] };
+                }
                 node.least_id = node.least_id.min(id);
             }
             nodes[at] = node;

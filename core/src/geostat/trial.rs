@@ -54,14 +54,14 @@ fn pass_at(points: &[Vec3], p: Vec3, tree: &Tree, found: &mut Found) -> Option<(
 }
 
 impl<'a> Trial<'a> {
-    pub fn new(samples: &'a Samples, lags: &[Lag], work: &Work) -> Result<Self> {
+    pub fn new(samples: &'a Samples, tree: &Tree, lags: &[Lag], work: &Work) -> Result<Self> {
         let (points, values) = (&samples.points, &samples.values);
-        let (tree, mut found) = (Tree::new(points.iter().copied(), work.stop)?, Found::default());
+        let mut found = Found::default();
         let ids: Vec<usize> = (0..points.len()).step_by(points.len().div_ceil(PROBES)).collect();
-        let passes: Vec<_> = ids.iter().map(|&id| pass_at(points, points[id], &tree, &mut found)).collect();
+        let passes: Vec<_> = ids.iter().map(|&id| pass_at(points, points[id], tree, &mut found)).collect();
         let mut steps: Vec<f64> = passes.iter().flatten().map(|pass| pass.1).collect();
         let is_log = 5 * steps.len() > 2 * ids.len() && points.len() > 50;
-        let gap = if is_log { usual_gap(samples, &tree, work)?.max(stats::median(&mut steps)) } else { 1e-6 };
+        let gap = if is_log { usual_gap(samples, tree, work)?.max(stats::median(&mut steps)) } else { 1e-6 };
         let mut probes = Neighborhoods::default();
         for (k, (&id, pass)) in ids.iter().zip(passes).enumerate() {
             work.stop.check()?;

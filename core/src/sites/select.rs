@@ -91,10 +91,16 @@ impl Plan {
     /// Picks each zone's site in turn, more than `spacing` from those before it.
     fn serve(&mut self, weights: [f64; 4], spacing: f64, work: &Work) -> Result<()> {
         let mut sites: Vec<Vec3> = Vec::new();
+        // No longer chord is within the spacing.
+        let reach = 1.001 * spacing / ellipsoid::LEAST_RADIUS;
         for rank in 0..self.ranked.len() {
             for at in self.feasible(&self.ranked[rank]) {
                 work.stop.check()?;
-                if sites.iter().any(|&site| ellipsoid::distance(site, self.centers.get(at)) <= spacing) {
+                let center = self.centers.get(at);
+                let is_near = |&site: &Vec3| {
+                    site.chord2(center) <= reach * reach && ellipsoid::distance(site, center) <= spacing
+                };
+                if sites.iter().any(is_near) {
                     self.excluded[at] = Some(Exclusion::Spacing);
                 }
             }
@@ -126,28 +132,27 @@ pub fn plan(options: &Options, work: &Work) -> Result<Option<Plan>> {
     zones.check_memory(200.0, work)?;
 
     let performance = options.performance.values_at(&zones)?;
-    let (ranked, gaps) = rank_zones(&zones, &performance, options.quantile)?;
-    let centers = zones.centers(work)?;
-    let slopes = match &options.elevation {
-        Some(elevation) => terrain::slope(&around(elevation, &zones), work)?.values_at(&zones)?,
-        None => vec![f64::NAN; zones.len()],
+    let describe = |work: &Work| {
+        let (ranked, gaps) = rank_zones(&zones, &performance, options.quantile)?;
+        let centers = zones.centers(work)?;
+        let previous = previous_distances(options.previous.as_ref(), &zones, &ranked, &centers, work)?;
+        Ok((ranked, gaps, centers, previous))
     };
-    if options.elevation.is_some() && slopes.iter().all(|slope| slope.is_nan()) {
-        return Err(misses_field("elevation"));
-    }
-    let previous = previous_distances(options.previous.as_ref(), &zones, &ranked, &centers, work)?;
-    let objectives = [gaps, zone_distance(&zones, work)?.values, previous, slopes.clone()];
+    let measure = || {
+        let slopes = slopes(options.elevation.as_ref(), &zones, work)?;
+        let to_boundary = distances_to_edges(zones.level, &zones.cells, options.field.edges()?, work)?;
+        Ok((slopes, to_boundary, zone_distance(&zones, work)?.values))
+    };
+    let ((ranked, gaps, centers, previous), (slopes, to_boundary, to_edge)) =
+        work.beside(100.0 * zones.len() as f64, describe, measure)?;
     let mut plan = Plan {
         centers,
-        objectives,
+        objectives: [gaps, to_edge, previous, slopes.clone()],
         errors: vec![f64::NAN; zones.len()],
         excluded: vec![None; zones.len()],
         ranked,
         zones,
     };
-
-    let (level, cells) = (plan.zones.level, plan.zones.cells.clone());
-    let to_boundary = distances_to_edges(level, &cells, options.field.edges()?, work)?;
     plan.exclude(Exclusion::Headland, |at| to_boundary[at] < options.headland);
     if let Some(avoid) = options.avoid.as_ref().filter(|avoid| !avoid.is_empty()) {
         let avoided = avoided(avoid, &plan.zones, work)?;
@@ -189,6 +194,12 @@ fn zones_in_field(options: &Options, work: &Work) -> Result<Option<Layer>> {
             .ok_or_else(|| misses_field("zones"))
             .map(Some),
     }
+}
+
+fn slopes(elevation: Option<&Layer>, zones: &Layer, work: &Work) -> Result<Vec<f64>> {
+    let Some(elevation) = elevation else { return Ok(vec![f64::NAN; zones.len()]) };
+    let slopes = terrain::slope(&around(elevation, zones), work)?.values_at(zones)?;
+    if slopes.iter().all(|slope| slope.is_nan()) { Err(misses_field("elevation")) } else { Ok(slopes) }
 }
 
 /// A large elevation layer, cut down to what the slope of the field's cells needs.

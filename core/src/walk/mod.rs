@@ -81,6 +81,11 @@ pub trait Visitor: Sync {
         cells <= 1024
     }
 
+    /// How many times the usual time a cell of this subtree may take. Its tasks are so much smaller.
+    fn effort(&self, _state: &Self::State) -> u64 {
+        1
+    }
+
     fn visit(&self, state: &Self::State, block: &Block, out: &mut Self::Output) -> Result<()>;
 }
 
@@ -166,7 +171,7 @@ impl Walk<'_> {
                 if let Err(cancelled) = self.stop.check() {
                     return Some(Err(cancelled));
                 }
-                if self.cells(&subtree) <= cells.max(1) {
+                if self.cells(&subtree) <= (cells / visitor.effort(&subtree.state)).max(1) {
                     return Some(Ok((subtree, std::mem::take(&mut out))));
                 }
                 self.push_children(visitor, &subtree, &mut stack, &mut out);
