@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -163,17 +164,15 @@ def soil_loss(server: Cluster, db: Database) -> None:
 def generalization(server: Cluster, db: Database) -> None:
     figure, axes = sheet(3, 4, 11, 8.4)
     shown = {classmaps.MAPS[0]: 0, classmaps.MAPS[1]: 1, classmaps.MAPS[4]: 2}
+    sessions = [server.connect(db.name) for _ in range(5)]
     for name in classmaps.MAPS:
         found = classmaps.load(db, name)
         for size in (5, 17, 65):
-            results = [*classmaps.filtered(found.pixels, size), found.generalize(db, size)]
-            costs = [found.cost(db, result, size) for result in results]
-            seeds = [costs[2]] + [
-                found.cost(db, found.generalize(db, size, seed), size)
-                for seed in range(1, 5)
-                if found.pixels.size < 1e5
-            ]
-            spread = f"{max(seeds) / min(seeds) - 1:.1%}" if len(seeds) > 1 else ""
+            with ThreadPoolExecutor(5) as pool:
+                ours = list(pool.map(found.generalize, sessions, [size] * 5, range(5)))
+            results = [*classmaps.filtered(found.pixels, size), ours[0]]
+            costs, seeds = ([found.cost(db, result, size) for result in maps] for maps in (results, ours))
+            spread = f"{max(seeds) / min(seeds) - 1:.1%}"
             row(
                 Path(name).stem,
                 size,

@@ -29,51 +29,55 @@ TABLES = f"""
         ) AS passes (line)) AS track;
     CREATE TABLE large_tiles AS SELECT ST_Tile({PIXELS}, 100, 100) AS rast"""
 # Each runs for seconds or for hours. The first are repeated to make them long.
-LONG = [
-    f"count(dggs_{call}) FROM (SELECT layer AS l FROM public.large, generate_series(1, 99)) AS t"
-    for call in (
-        "slope(l)",
-        "fill_sinks(l)",
-        "flow_accumulation(l)",
-        "ls_factor(l)",
-        "zones(l, 9, 'kmeans')",
-        "merge(ARRAY[dggs_tile(l, 'disdyakis:2-0'), l], 1e5)",
-        "as_raster(l)",
-    )
-] + [
-    f"count(*) FROM public.large, generate_series(1, 999) AS n, dggs_{call}"
-    for call in (
-        "pyramid(layer, 1 + n % 2)",
-        "clean_survey(ST_Translate(track, n * 1e-6, 0))",
-        "variogram(track, cutoff => 500 + n)",
-        "resample_passes(ST_MakeEnvelope(0, 0, 1, 1, 4326), track, n)",
-    )
-] + [
-    f"count(*) FROM dggs_{call}"
-    for call in (
-        f"cover({BOX}, 16)",
-        f"distance_transform({BOX}, 1, 16)",
-        f"distance_transform_stats({BOX}, 1, 16, step => 0)",
-        f"quantize({PIXELS}, 16)",
-        f"quantize({PIXELS}, 16, method => 'mean')",
-        "children('disdyakis:1-0', 15)",
-        "disk('h3:8928308280fffff', 3000)",
-        f"focal({LARGE}, 30, 'median')",
-        f"polygons({LARGE})",
-        f"zone_distance({LARGE})",
-        f"krige({POINTS}, 15)",
-        f"krige({POINTS}, 15, neighbors => 500)",
-        f"simulate({POINTS}, 12, realizations => 500)",
-        f"simulate_dem({LARGE}, rmse => 1)",
-        f"survey_dem(ARRAY[{POINTS}], 15)",
-        f"generalize({LARGE}, 1e9)",
-        f"generalize_levels({LARGE}, '{{1e9}}')",
-        "quantize('public.large_tiles', 'rast', 16)",
-        "quantize_tiles('public.large_tiles', 'rast', 8, 16, method => 'mean')",
-        f"cross_validate({TRACK}, neighbors => 200)",
-        f"select_sites(dggs_boundary('disdyakis:1-0'), {LARGE}, {LARGE})",
-    )
-]
+LONG = (
+    [
+        f"count(dggs_{call}) FROM (SELECT layer AS l FROM public.large, generate_series(1, 99)) AS t"
+        for call in (
+            "slope(l)",
+            "fill_sinks(l)",
+            "flow_accumulation(l)",
+            "ls_factor(l)",
+            "zones(l, 9, 'kmeans')",
+            "merge(ARRAY[dggs_tile(l, 'disdyakis:2-0'), l], 1e5)",
+            "as_raster(l)",
+        )
+    ]
+    + [
+        f"count(*) FROM public.large, generate_series(1, 999) AS n, dggs_{call}"
+        for call in (
+            "pyramid(layer, 1 + n % 2)",
+            "clean_survey(ST_Translate(track, n * 1e-6, 0))",
+            "variogram(track, cutoff => 500 + n)",
+            "resample_passes(ST_MakeEnvelope(0, 0, 1, 1, 4326), track, n)",
+        )
+    ]
+    + [
+        f"count(*) FROM dggs_{call}"
+        for call in (
+            f"cover({BOX}, 16)",
+            f"distance_transform({BOX}, 1, 16)",
+            f"distance_transform_stats({BOX}, 1, 16, step => 0)",
+            f"quantize({PIXELS}, 16)",
+            f"quantize({PIXELS}, 16, method => 'mean')",
+            "children('disdyakis:1-0', 15)",
+            "disk('h3:8928308280fffff', 3000)",
+            f"focal({LARGE}, 30, 'median')",
+            f"polygons({LARGE})",
+            f"zone_distance({LARGE})",
+            f"krige({POINTS}, 15)",
+            f"krige({POINTS}, 15, neighbors => 500)",
+            f"simulate({POINTS}, 12, realizations => 500)",
+            f"simulate_dem({LARGE}, rmse => 1)",
+            f"survey_dem(ARRAY[{POINTS}], 15)",
+            f"generalize({LARGE}, 1e9)",
+            f"generalize_levels({LARGE}, '{{1e9}}')",
+            "quantize('public.large_tiles', 'rast', 16)",
+            "quantize_tiles('public.large_tiles', 'rast', 8, 16, method => 'mean')",
+            f"cross_validate({TRACK}, neighbors => 200)",
+            f"select_sites(dggs_boundary('disdyakis:1-0'), {LARGE}, {LARGE})",
+        )
+    ]
+)
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -56,8 +56,7 @@ def test_the_cost_is_a_fifth_below_the_filters(db, name, pixels):
 
 
 @pytest.mark.parametrize("name", classmaps.MAPS[:2])
-# At 65 pixels seeds are further apart than this. docs/generalize.md has the figures.
-@pytest.mark.parametrize("pixels", [5, 17])
+@pytest.mark.parametrize("pixels", [5, 17, 65])
 def test_five_seeds_end_within_five_percent(db, name, pixels):
     found = classmaps.load(db, name)
     costs = [found.cost(db, found.generalize(db, pixels, seed), pixels) for seed in range(5)]

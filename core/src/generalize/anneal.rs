@@ -1,8 +1,9 @@
 //! Simulated annealing on one graph of atoms.
 
-use rand::RngCore;
+use rand::{Rng, RngCore};
 use rand_chacha::ChaCha8Rng;
 
+use super::cost::Feel;
 use super::course::Climate;
 use super::graph::Class;
 use super::necks;
@@ -168,6 +169,18 @@ impl<'a> Annealer<'a> {
             self.attempt(atom, to, temperature);
         }
         Ok(())
+    }
+
+    /// Tries any class on any atom, against the true energy. Unlike [`Self::run`], it can reach every map.
+    pub fn shake(&mut self, moves: u64, temperature: f64) {
+        self.state.set_feel(Feel::TRUE);
+        for _ in 0..moves {
+            let atom = self.rng.random_range(0..self.best.len());
+            let to = self.rng.random_range(0..self.state.class_count()) as Class;
+            if to != self.state.classes[atom] {
+                self.attempt(atom as u32, to, temperature);
+            }
+        }
     }
 
     /// Merges each small patch into the neighbour that costs least, and lets no later move make another.

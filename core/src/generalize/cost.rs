@@ -31,7 +31,7 @@ pub struct Cost {
     pub small_patches: usize,
 }
 
-/// How a search feels the costs. They are never felt above their true size.
+/// How a search feels the costs.
 #[derive(Clone, Copy)]
 pub struct Feel {
     /// The share of the area cost.
@@ -40,10 +40,12 @@ pub struct Feel {
     pub tension: f64,
     /// The area by which a class may be off before the proportion cost has its full slope.
     pub slack: f64,
+    /// The cap on a patch's shape cost, as a multiple of the true one.
+    pub cap: f64,
 }
 
 impl Feel {
-    pub const TRUE: Self = Self { area: 1.0, tension: f64::INFINITY, slack: 0.0 };
+    pub const TRUE: Self = Self { area: 1.0, tension: f64::INFINITY, slack: 0.0, cap: 1.0 };
 }
 
 /// The criteria, for one map.
@@ -153,14 +155,14 @@ impl Objective {
     pub fn patch(&self, size: Size, feel: &Feel) -> f64 {
         let most = self.weights[1];
         let shape = Self::raggedness(size)
-            .map_or(0.0, |(over, full)| (over * (most / full).min(feel.tension)).min(most));
+            .map_or(0.0, |(over, full)| (over * (most / full).min(feel.tension)).min(most * feel.cap));
         feel.area * self.weights[0] * self.area(size) + shape
     }
 
     /// Whether a patch of this cost is so ragged that no move changes that.
     #[inline]
-    pub fn is_capped(&self, cost: f64) -> bool {
-        cost == self.weights[1]
+    pub fn is_capped(&self, cost: f64, feel: &Feel) -> bool {
+        cost == self.weights[1] * feel.cap
     }
 
     /// The weighted proportion cost of a class whose area is off by `excess`.

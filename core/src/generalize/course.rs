@@ -36,7 +36,7 @@ impl Course {
     /// `usual` is the cost of a typical change of class.
     pub fn new(objective: &Objective, usual: f64) -> Self {
         let slack = objective.per_excess * (CELL_AREA as f64).powi(2) / usual;
-        let feel = Feel { area: usual / objective.growth(), tension: usual, slack };
+        let feel = Feel { area: usual / objective.growth(), tension: usual, slack, cap: 1.0 };
         Self { unit: Climate { temperature: usual, feel } }
     }
 
@@ -49,6 +49,7 @@ impl Course {
             area: (self.unit.feel.area * value(GROWTH)).min(1.0),
             tension: self.unit.feel.tension * value(TENSION),
             slack: self.unit.feel.slack * value(LOOSENESS),
+            cap: 1.0,
         };
         Climate {
             temperature: self.unit.temperature * value(TEMPERATURE),

@@ -41,7 +41,7 @@ impl Options {
             Some(given) => check::count("iterations", given, 0, 1 << 50)?,
             None => (400 * patches).max(50_000),
         };
-        Ok(Schedule { moves: moves as u64, stream: 0, from: 0.0 })
+        Ok(Schedule { moves: moves as u64, stream: 0, from: 0.0, cap: 1.0 })
     }
 }
 

@@ -12,18 +12,22 @@ use super::schedule::{Outcome, Problem, Schedule, Step};
 use crate::Result;
 use crate::work::Work;
 
-const SEARCHES: usize = 8;
-const ROUNDS: usize = 8;
+/// The cap on the shape cost in each of the first searches. No single move helps a patch that is at the cap,
+/// so only a search with a higher one finds out whether smoothing it pays.
+const CAPS: [f64; 6] = [1.0, 2.0, 1.0, 3.0, 1.0, 2.0];
+const ROUNDS: usize = 9;
 /// In each round, this many copies of the map have their windows searched, and are then crossed.
 const COPIES: usize = 2;
 /// Moves for each cell: in one of the first searches, in a window, and in the last polish.
-const SEARCH_MOVES: u64 = 45;
+const SEARCH_MOVES: u64 = 30;
 const WINDOW_MOVES: u64 = 12;
 const POLISH_MOVES: u64 = 20;
 /// The share of the course at which windows end and are judged. The true energy would mostly judge the
 /// luck of their last cells, which the polish settles anyway.
 const JUDGED_AT: f64 = 0.8;
 const POLISHED_FROM: f64 = 0.7;
+/// In a map of up to this many cells, one cell can matter as much as a patch, and the course may mislead.
+const TINY: usize = 100;
 
 impl Problem<'_> {
     /// Takes over each connected stretch in which one of `others` differs from `best`, if that lowers the
@@ -90,17 +94,33 @@ impl Problem<'_> {
         Ok((annealer.state.classes, felt))
     }
 
+    /// Anneals the true energy from a heat at which patches come and go. Returns the best map and its cost.
+    fn melt(&self, start: &[Class], stream: u64) -> Result<(Vec<Class>, f64)> {
+        const STEPS: i32 = 30;
+        let mut annealer = self.annealer(start, stream)?;
+        if self.enforces {
+            annealer.remove_small_patches(self.stop)?;
+        }
+        for step in 0..STEPS {
+            let temperature = (self.objective.worst_patch() + 1e-9) * 0.8_f64.powi(step);
+            annealer.shake(3000, temperature);
+        }
+        let energy = annealer.best_energy;
+        Ok((annealer.into_best(), energy))
+    }
+
     /// The trace has the best of the first searches, a step for each round, and the polish.
     pub fn refine(&self, start: &[Class], work: &Work) -> Result<Outcome> {
         let moves = |each: u64| (each * self.graph.len() as u64).max(3000);
-        let first = Schedule { moves: moves(SEARCH_MOVES), stream: 0, from: 0.0 };
-        let mut searches = work.map_chunks(SEARCHES, 200.0 * first.moves as f64, |runs| {
-            runs.map(|run| self.search(start, Schedule { stream: run as u64, ..first }, drop)).collect()
+        let first = Schedule { moves: moves(SEARCH_MOVES), stream: 0, from: 0.0, cap: 1.0 };
+        let mut searches = work.map_chunks(CAPS.len(), 200.0 * first.moves as f64, |runs| {
+            runs.map(|run| self.search(start, Schedule { stream: run as u64, cap: CAPS[run], ..first }, drop))
+                .collect()
         })?;
         searches.sort_by(|a, b| a.energy().total_cmp(&b.energy()));
         let Outcome { classes, mut trace } = searches.remove(0);
         let crossed = self.cross(&classes, searches.iter().map(|search| &search.classes[..]))?;
-        let (mut classes, mut iteration, mut stream) = (crossed.0.clone(), first.moves, SEARCHES as u64);
+        let (mut classes, mut iteration, mut stream) = (crossed.0.clone(), first.moves, CAPS.len() as u64);
         for _ in 0..ROUNDS {
             let mut copies = work.map_chunks(COPIES, 200.0 * moves(WINDOW_MOVES) as f64, |copies| {
                 copies.map(|copy| self.search_windows(&classes, stream + copy as u64)).collect()
@@ -111,13 +131,16 @@ impl Problem<'_> {
             (iteration, stream) = (iteration + moves(WINDOW_MOVES), stream + COPIES as u64);
             trace.push(Step { iteration, temperature: self.course.at(JUDGED_AT).temperature, energy });
         }
-        let polish = Schedule { moves: moves(POLISH_MOVES), stream, from: POLISHED_FROM };
+        let polish = Schedule { moves: moves(POLISH_MOVES), stream, from: POLISHED_FROM, cap: 1.0 };
         let last = self.search(&classes, polish, drop)?;
         trace.extend(
             last.trace[1..].iter().map(|&step| Step { iteration: iteration + step.iteration, ..step }),
         );
-        let (classes, energy) =
-            if crossed.1 < last.energy() { crossed } else { (last.classes.clone(), last.energy()) };
+        let mut best = (last.classes.clone(), last.energy());
+        if crossed.1 < best.1 {
+            best = crossed;
+        }
+        let (classes, energy) = if self.graph.len() <= TINY { self.melt(&best.0, stream + 1)? } else { best };
         trace.last_mut().expect("the trace has its start").energy = energy;
         Ok(Outcome { classes, trace })
     }

@@ -14,8 +14,8 @@ use crate::work::Stop;
 const STEPS: u64 = 100;
 /// The steps after which necks are cut. They are early, so that a bad cut can heal.
 const CUTS: [u64; 5] = [5, 17, 29, 41, 53];
-/// The share of the course from which a minimum area is enforced.
-const ENFORCED_FROM: f64 = 0.7;
+/// The share of the course from which a minimum area is enforced, and the shape cost has its true cap.
+const SETTLING_FROM: f64 = 0.7;
 
 #[derive(Clone, Copy)]
 pub struct Step {
@@ -53,6 +53,8 @@ pub struct Schedule {
     pub stream: u64,
     /// The share of the course at which to begin.
     pub from: f64,
+    /// The cap on the shape cost that is felt before [`SETTLING_FROM`], as a multiple of the true one.
+    pub cap: f64,
 }
 
 impl<'a> Problem<'a> {
@@ -81,16 +83,17 @@ impl<'a> Problem<'a> {
     }
 
     pub fn search(&self, start: &[Class], schedule: Schedule, progress: impl Fn(f64)) -> Result<Outcome> {
-        let Schedule { moves, stream, from } = schedule;
+        let Schedule { moves, stream, from, cap } = schedule;
         let mut annealer = self.annealer(start, stream)?;
         let temperature = self.course.at(from).temperature;
         let mut trace = vec![Step { iteration: 0, temperature, energy: annealer.state.energy }];
         for step in 0..STEPS {
             let share = from + (1.0 - from) * step as f64 / (STEPS - 1) as f64;
-            if self.enforces && share >= ENFORCED_FROM && !annealer.is_strict {
+            if self.enforces && share >= SETTLING_FROM && !annealer.is_strict {
                 annealer.remove_small_patches(self.stop)?;
             }
-            let (climate, iteration) = (self.course.at(share), moves * (step + 1) / STEPS);
+            let (mut climate, iteration) = (self.course.at(share), moves * (step + 1) / STEPS);
+            climate.feel.cap = if share < SETTLING_FROM { cap } else { 1.0 };
             let count = iteration - moves * step / STEPS;
             if count > 0 {
                 annealer.run(count, climate, self.stop)?;

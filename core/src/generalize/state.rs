@@ -112,7 +112,7 @@ impl<'a> State<'a> {
     #[inline]
     pub fn may_gain_by_split(&self, atom: u32) -> bool {
         let felt = self.patches[self.patch_of[atom as usize] as usize].felt;
-        felt > 0.0 && !self.objective.is_capped(felt)
+        felt > 0.0 && !self.objective.is_capped(felt, &self.feel)
     }
 
     pub fn is_in_small_patch(&self, atom: u32) -> bool {

@@ -3,6 +3,7 @@
 use super::frame::{WGS84, project};
 use super::{Band, Crs, Frame};
 use crate::geometry::{Cap, Vec3};
+use crate::grid::Level;
 use crate::layer::Layer;
 use crate::work::{Load, Work};
 use crate::{Error, Result, check, stats};
@@ -14,19 +15,16 @@ fn default_srid(cap: Cap) -> i32 {
     if cap.radius > 0.1 { WGS84 } else { zone + if lat < 0.0 { 32700 } else { 32600 } }
 }
 
-/// The raster's binary form. `pixel_size` is metres on the ground at the layer's middle.
-pub fn rasterize(
-    layer: &Layer,
-    pixel_size: Option<f64>,
+/// The frame, width and height of a raster that holds the cells with these centres.
+fn lay_out(
+    level: Level,
+    centers: &[Vec3],
+    size: f64,
     srid: Option<i32>,
     crs: &dyn Crs,
     work: &Work,
-) -> Result<Vec<u8>> {
-    let size = pixel_size
-        .map_or(Ok(layer.level.typical_area().sqrt()), |size| check::positive("pixel_size", size))?;
-    layer.check_memory(60.0, work)?;
-    let centers: Vec<Vec3> = layer.centers(work)?.iter().collect();
-    let cap = Cap::around(&centers);
+) -> Result<(Frame, [f64; 2])> {
+    let cap = Cap::around(centers);
     let srid = check::count("srid", srid.unwrap_or_else(|| default_srid(cap)).into(), 1, 998_999)? as i32;
     let no_image = || {
         Error::invalid(
@@ -53,21 +51,42 @@ pub fn rasterize(
             (min[k], max[k]) = (min[k].min(low), max[k].max(high));
         }
     }
-    let margin = ground.map(|metres| 6.4e6 * layer.level.cell_radius() / metres);
+    let margin = ground.map(|metres| 6.4e6 * level.cell_radius() / metres);
     let first = [0, 1].map(|k| ((min[k] - margin[k]) / step[k]).floor());
     let [width, height] = [0, 1].map(|k| ((max[k] + margin[k]) / step[k]).ceil() - first[k]);
     if !(width >= 1.0 && height >= 1.0) {
         return Err(no_image());
     }
     if width.max(height) > 65_535.0 || width * height > 1e8 {
-        let fits = size * (width.max(height) / 65_000.0).max((width * height / 9e7).sqrt());
+        let fits = size * (width.max(height) / 62_000.0).max((width * height / 9e7).sqrt());
         let message = format!("a raster of {width:.0} x {height:.0} pixels is larger than PostGIS can hold");
         return Err(Error::limit(message, format!("A pixel_size of {fits:.3} would fit.")));
     }
     work.check_memory(32.0 * width * height, None)?;
 
     let origin = [first[0] * step[0], (first[1] + height) * step[1]];
-    let frame = Frame { srid, origin, column_step: [step[0], 0.0], row_step: [0.0, -step[1]] };
+    Ok((Frame { srid, origin, column_step: [step[0], 0.0], row_step: [0.0, -step[1]] }, [width, height]))
+}
+
+/// The raster's binary form. `pixel_size` is metres on the ground at the layer's middle.
+pub fn rasterize(
+    layer: &Layer,
+    pixel_size: Option<f64>,
+    srid: Option<i32>,
+    crs: &dyn Crs,
+    work: &Work,
+) -> Result<Vec<u8>> {
+    let level = layer.level;
+    let size =
+        pixel_size.map_or(Ok(level.typical_area().sqrt()), |size| check::positive("pixel_size", size))?;
+    layer.check_memory(60.0, work)?;
+    if layer.len() > 1 << 18 {
+        // What is too large for some of the cells is refused before all are projected.
+        let some = (0..layer.len()).step_by(127).map(|at| level.center(layer.cells.index_at(at)));
+        lay_out(level, &some.collect::<Vec<_>>(), size, srid, crs, work)?;
+    }
+    let centers: Vec<Vec3> = layer.centers(work)?.iter().collect();
+    let (frame, [width, height]) = lay_out(level, &centers, size, srid, crs, work)?;
     let rows = (0..height as u32).map(|row| {
         let pixels: Vec<_> =
             (0..width as u32).map(|column| [f64::from(column) + 0.5, f64::from(row) + 0.5]).collect();

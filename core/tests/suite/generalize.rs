@@ -49,7 +49,7 @@ proptest! {
 
 #[test]
 fn small_maps_reach_the_optimum_of_all_maps() {
-    for seed in 0..30 {
+    for seed in 0..50 {
         let (grid, work) = (seed as usize % 5, Work::default());
         let layer = speckled(seed, grid, if grid == 0 { 2 } else { 1 }, 3);
         let (map, options) = (map_of(&layer), options(&layer, 3.0, None, seed));
