@@ -24,16 +24,19 @@ def verdict(row: Row, ratio: float) -> str:
 def report(db: cluster.Database, row: Row) -> None:
     def with_threads(timer: Timer, threads: str) -> float:
         db.rows(f"SET dggs.threads = {threads}")
-        return timer()
+        end, times = time.monotonic() + 0.5, [timer()]
+        while time.monotonic() < end and len(times) < 5:
+            times.append(timer())
+        return statistics.median(times)
 
     if row.rounds > 1:
-        with_threads(row.ours, "DEFAULT")
-    timers = [(row.ours, "1"), (row.peer, "DEFAULT"), (row.ours, "DEFAULT")]
-    alone, peer, ours = zip(*([with_threads(*timer) for timer in timers] for _ in range(row.rounds)), strict=True)
+        row.ours()
+    timers = [(row.ours, "1"), (row.ours, "DEFAULT"), (row.peer, "DEFAULT")]
+    alone, ours, peer = zip(*([with_threads(*timer) for timer in timers] for _ in range(row.rounds)), strict=True)
     ratios, single = (
         [b / a if row.is_speed else a / b for a, b in zip(own, peer, strict=True)] for own in (ours, alone)
     )
-    ratio, gain = statistics.median(ratios), statistics.median(alone) / statistics.median(ours)
+    ratio, gain = statistics.median(ratios), statistics.median(a / b for a, b in zip(alone, ours, strict=True))
     cells = [
         row.work,
         row.against,

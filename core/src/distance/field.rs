@@ -77,20 +77,19 @@ impl Field<'_> {
         out.operations += 1;
         let q = self.chain.edges[best as usize].nearest(cap.center).1;
         let q = if q.norm() > 1e-8 { q.unit() } else { self.chain.edges[best as usize].a };
-        let mut kept = Vec::with_capacity(out.near.len());
-        for &(edge, chord2) in &out.near {
+        // There is no branch in this loop, since none could be predicted.
+        let mut kept = 0;
+        for at in 0..out.near.len() {
+            let (edge, chord2) = out.near[at];
             let Edge { a, b, .. } = &self.chain.edges[edge as usize];
-            let can_win = || {
-                // Within a quarter turn, no point of an arc is further from `q` than both its ends.
-                let (to_a, to_b) = (a.chord2(q), b.chord2(q));
-                let apart = if to_a > to_b { to_a } else { to_b };
-                apart >= 2.0 || (chord2 - least).powi(2) <= width * width * apart
-            };
-            if chord2 <= furthest && can_win() {
-                kept.push(edge);
-            }
+            // Within a quarter turn, no point of an arc is further from `q` than both its ends.
+            let (to_a, to_b) = (a.chord2(q), b.chord2(q));
+            let apart = if to_a > to_b { to_a } else { to_b };
+            let can_win = (apart >= 2.0) | ((chord2 - least).powi(2) <= width * width * apart);
+            out.near[kept].0 = edge;
+            kept += usize::from((chord2 <= furthest) & can_win);
         }
-        Some(kept.into())
+        Some(out.near[..kept].iter().map(|near| near.0).collect())
     }
 }
 
@@ -102,6 +101,15 @@ fn approach(edge: &Edge, centers: &Points, chords: &mut [f64], x: &mut [f64], y:
         let pick = |new: f64, old: f64| if candidate < *chord2 { new } else { old };
         (*x, *y, *z, *chord2) =
             (pick(point.x, *x), pick(point.y, *y), pick(point.z, *z), pick(candidate, *chord2));
+    }
+}
+
+/// [`approach`] with less work for each edge: it keeps the id of the nearest, and not its point.
+#[inline(always)]
+fn choose(edge: &Edge, id: u32, centers: &Points, chords: &mut [f64], ids: &mut [f64]) {
+    for ((chord2, best), center) in chords.iter_mut().zip(ids).zip(centers.iter()) {
+        let candidate = edge.nearest(center).0;
+        (*best, *chord2) = if candidate < *chord2 { (f64::from(id), candidate) } else { (*best, *chord2) };
     }
 }
 
@@ -147,17 +155,27 @@ impl Visitor for Field<'_> {
         chords.clear();
         chords.resize(centers.len(), f64::INFINITY);
         nearest.resize(centers.len());
+        let is_crowded = state.edges.len() > 12;
         for edges in state.edges.chunks(1 << 16) {
             self.stop.check()?;
             vectorized(
                 #[inline(always)]
                 || {
-                    for &edge in edges {
-                        let edge = self.chain.edges[edge as usize];
-                        approach(&edge, centers, chords, &mut nearest.x, &mut nearest.y, &mut nearest.z);
+                    for &id in edges {
+                        let edge = self.chain.edges[id as usize];
+                        if is_crowded {
+                            choose(&edge, id, centers, chords, &mut nearest.x);
+                        } else {
+                            approach(&edge, centers, chords, &mut nearest.x, &mut nearest.y, &mut nearest.z);
+                        }
                     }
                 },
             );
+        }
+        if is_crowded {
+            for (at, center) in centers.iter().enumerate() {
+                nearest.set(at, self.chain.edges[nearest.x[at] as usize].nearest(center).1);
+            }
         }
         if self.use_spheroid {
             vectorized(

@@ -51,13 +51,14 @@ impl Coverage {
             }
             // Anything less is rounding, or a touch along an edge.
             let (floor, columns) = (1e-9 * least(twice_area.abs(), 1.0), (width - column) as f64);
-            for (row, areas) in self.rows.iter().enumerate() {
-                let mut parts = [0.0; STRIP];
+            let floors = COLUMNS.map(|at| if at < columns { floor } else { f64::INFINITY });
+            for areas in &mut self.rows {
                 for k in 0..STRIP {
-                    parts[k] =
-                        if (areas[k].abs() > floor) & (COLUMNS[k] < columns) { areas[k].abs() } else { 0.0 };
+                    areas[k] = if areas[k].abs() > floors[k] { areas[k].abs() } else { 0.0 };
                 }
-                visit(column, row, &parts);
+            }
+            for (row, parts) in self.rows.iter().enumerate() {
+                visit(column, row, parts);
             }
         }
     }

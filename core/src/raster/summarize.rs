@@ -129,13 +129,15 @@ impl Summarizer<'_> {
                 #[inline(always)]
                 || {
                     let mut sums = Sums::NONE;
+                    // Only while they stay in memory does the compiler add whole strips.
+                    let sums = std::hint::black_box(&mut sums);
                     coverage.scan(
                         ring,
                         rect,
                         #[inline(always)]
                         |column, row, parts| sums.add(strip(column, row), parts),
                     );
-                    tally.add_sums(&sums);
+                    tally.add_sums(sums);
                 },
             );
         };

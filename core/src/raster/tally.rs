@@ -30,11 +30,15 @@ impl Sums {
     /// Adds the pixels that are covered and no voids.
     #[inline(always)]
     pub fn add(&mut self, values: &Strip, parts: &Strip) {
+        let (values, parts) = (*values, *parts);
         for k in 0..STRIP {
-            let value = if parts[k] > 0.0 { values[k] } else { f64::NAN };
-            self.weight[k] += if value.is_nan() { 0.0 } else { parts[k] };
-            self.total[k] += if value.is_nan() { 0.0 } else { parts[k] * value };
-            (self.min[k], self.max[k]) = (least(value, self.min[k]), most(value, self.max[k]));
+            // Masks, since the compiler turns conditions into branches here. All ones are a NaN.
+            let mask = u64::from((parts[k] > 0.0) & !values[k].is_nan()).wrapping_neg();
+            let [part, value] = [parts[k].to_bits() & mask, values[k].to_bits() & mask];
+            let or_nan = f64::from_bits(value | !mask);
+            self.weight[k] += f64::from_bits(part);
+            self.total[k] += f64::from_bits(part) * f64::from_bits(value);
+            (self.min[k], self.max[k]) = (least(or_nan, self.min[k]), most(or_nan, self.max[k]));
         }
     }
 }
