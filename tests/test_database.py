@@ -151,6 +151,12 @@ def test_parallel_aggregates_equal_serial_ones(db, rows):
     assert [db.rows(query) for query in queries] == serial
 
 
+def test_a_layer_of_a_small_table_is_not_worth_parallel_workers(db):
+    db.rows("CREATE TABLE t AS SELECT c, 1::float8 AS v FROM dggs_cells(7) AS c; ANALYZE t")
+    assert "Partial Aggregate" in plan(db, "SELECT sum(v) FROM t")
+    assert "Gather" not in plan(db, "SELECT dggs_layer_agg(c, v) FROM t")
+
+
 def test_ten_thousand_calls_keep_memory_flat(db):
     loop = """DO $$ DECLARE g geometry; l dggs_layer; BEGIN FOR n IN 1..%s LOOP
                   g = ST_MakeEnvelope(5e5 + n, 5e6, 500060 + n, 5000060, 32632);
