@@ -8,7 +8,7 @@
 use super::icosahedron::Orientation;
 use super::outline::{STEPS, trace};
 use super::projection::Projection;
-use super::{Grid, Neighbors, Ring, Shares};
+use super::{Grid, Mesh, Neighbors, Ring, Shares};
 use crate::geometry::ellipsoid::{AUTHALIC_RADIUS, EARTH_AREA};
 use crate::geometry::{Cap, Points, Vec3};
 use crate::simd::vectorized;
@@ -80,6 +80,7 @@ impl Triangle {
         [(3 * self.at[0] + third) as f64, (3 * self.at[1] + third) as f64, (3 * self.at[2] + third) as f64]
     }
 
+    #[inline(always)]
     fn corner(self, corner: usize) -> [i64; 3] {
         std::array::from_fn(|axis| self.at[axis] + i64::from((axis == corner) != self.inverted))
     }
@@ -223,16 +224,15 @@ impl Grid for Disdyakis {
         out.extend(self.turns[triangle.face].map(point));
     }
 
-    fn all_corners(&self, res: u8, indexes: &[u64], out: &mut Points, ends: &mut Vec<usize>) {
-        *ends = (1..=indexes.len()).map(|cells| 3 * cells).collect();
+    fn mesh(&self, res: u8, indexes: &[u64]) -> Mesh {
         let corners = |&index: &u64| {
             let triangle = Triangle::decode(res, index);
-            (0..3).map(move |k| {
-                let [a, b, c] = triangle.corner(self.turns[triangle.face][k]);
+            self.turns[triangle.face].iter().map(move |&corner| {
+                let [a, b, c] = triangle.corner(corner);
                 (triangle.face, [a as f64, b as f64, c as f64])
             })
         };
-        self.projection.inverse_each(indexes.iter().flat_map(corners), out);
+        Mesh::project(&self.projection, indexes.iter().map(corners))
     }
 
     fn side(&self, res: u8, index: u64, k: usize, out: &mut Vec<Vec3>) {

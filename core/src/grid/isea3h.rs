@@ -19,7 +19,7 @@ use super::isea3h_ids::IdScheme;
 use super::kind::APERTURE_3;
 use super::outline::{STEPS, trace};
 use super::projection::Projection;
-use super::{Grid, Neighbors, Shares};
+use super::{Grid, Mesh, Neighbors, Shares};
 use crate::geometry::ellipsoid::EARTH_AREA;
 use crate::geometry::{Cap, Points, Vec3};
 
@@ -329,11 +329,13 @@ impl Grid for Isea3h {
         out.extend(self.sides(res, Place::decode(res, index)).iter().map(|side| self.point(side[0])));
     }
 
-    fn all_corners(&self, res: u8, indexes: &[u64], out: &mut Points, ends: &mut Vec<usize>) {
-        ends.clear();
-        let sides = indexes.iter().map(|&index| self.sides(res, Place::decode(res, index)));
-        let counted = sides.inspect(|sides| ends.push(ends.last().unwrap_or(&0) + sides.len()));
-        self.projection.inverse_each(counted.flatten().map(|side| self.settle(side[0]).in_triangle()), out);
+    fn mesh(&self, res: u8, indexes: &[u64]) -> Mesh {
+        let corners = |&index: &u64| {
+            self.sides(res, Place::decode(res, index))
+                .into_iter()
+                .map(|side| self.settle(side[0]).in_triangle())
+        };
+        Mesh::project(&self.projection, indexes.iter().map(corners))
     }
 
     fn side(&self, res: u8, index: u64, k: usize, out: &mut Vec<Vec3>) {

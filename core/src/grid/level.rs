@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
-use super::{Cell, GridKind, Neighbors, Ring, Shares};
+use super::{Cell, GridKind, Mesh, Neighbors, Ring, Shares};
 use crate::geometry::{Cap, Points, Vec3};
 use crate::{Error, Result};
 
@@ -204,8 +204,8 @@ impl Level {
         self.kind.grid().corners(self.res, index, out);
     }
 
-    pub fn all_corners(self, indexes: &[u64], out: &mut Points, ends: &mut Vec<usize>) {
-        self.kind.grid().all_corners(self.res, indexes, out, ends);
+    pub fn mesh(self, indexes: &[u64]) -> Mesh {
+        self.kind.grid().mesh(self.res, indexes)
     }
 
     pub fn side(self, index: u64, k: usize, out: &mut Vec<Vec3>) {

@@ -15,6 +15,7 @@ mod isea3h;
 mod isea3h_ids;
 mod kind;
 mod level;
+mod mesh;
 mod outline;
 mod projection;
 
@@ -23,6 +24,7 @@ pub use cell::Cell;
 pub use cell_set::CellSet;
 pub use kind::GridKind;
 pub use level::Level;
+pub use mesh::Mesh;
 
 use crate::geometry::{Cap, Points, Vec3};
 
@@ -89,15 +91,15 @@ pub trait Grid: Sync {
     /// Appends the corners, counter-clockwise. Those of neighbours agree to within rounding.
     fn corners(&self, res: u8, index: u64, out: &mut Vec<Vec3>);
 
-    /// Replaces `out` by the corners of all the cells, and `ends` by where those of each end.
-    fn all_corners(&self, res: u8, indexes: &[u64], out: &mut Points, ends: &mut Vec<usize>) {
-        let mut corners = Vec::new();
-        ends.clear();
+    /// The corners of all the cells.
+    fn mesh(&self, res: u8, indexes: &[u64]) -> Mesh {
+        let (mut mesh, mut corners) = (Mesh::default(), Vec::new());
         for &index in indexes {
+            corners.clear();
             self.corners(res, index, &mut corners);
-            ends.push(corners.len());
+            mesh.push(&corners);
         }
-        *out = corners.into_iter().collect();
+        mesh
     }
 
     /// Appends side `k`, from end to end, with enough points to follow its true course. The cell

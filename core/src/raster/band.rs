@@ -2,6 +2,7 @@
 
 use super::Frame;
 use crate::bytes::Reader;
+use crate::simd::vectorized;
 use crate::{Error, ErrorKind, Result};
 
 const IS_OUT_OF_DATABASE: u8 = 0x80;
@@ -33,29 +34,32 @@ fn width_of(pixel_type: u8) -> Option<usize> {
     }
 }
 
-fn convert(pixel_type: u8, little_endian: bool, bytes: &[u8], out: &mut [f64]) {
+/// Reads pixels, and passes each through `clean`.
+#[inline(always)]
+fn convert(pixel_type: u8, little_endian: bool, bytes: &[u8], out: &mut [f64], clean: impl Fn(f64) -> f64) {
+    #[inline(always)]
     fn each<const N: usize, T: Into<f64>>(
-        little: bool,
-        bytes: &[u8],
+        (little_endian, bytes, clean): (bool, &[u8], impl Fn(f64) -> f64),
         out: &mut [f64],
         number: impl Fn([u8; N]) -> T,
     ) {
-        let pixels = out.iter_mut().zip(bytes.as_chunks::<N>().0);
-        if little {
-            pixels.for_each(|(out, &bytes)| *out = number(bytes).into());
-        } else {
-            pixels.for_each(|(out, bytes)| *out = number(std::array::from_fn(|i| bytes[N - 1 - i])).into());
+        for (out, mut bytes) in out.iter_mut().zip(bytes.as_chunks::<N>().0.iter().copied()) {
+            if !little_endian {
+                bytes.reverse();
+            }
+            *out = clean(number(bytes).into());
         }
     }
+    let source = (little_endian, bytes, clean);
     match pixel_type {
-        3 => each(little_endian, bytes, out, i8::from_le_bytes),
-        5 => each(little_endian, bytes, out, i16::from_le_bytes),
-        6 => each(little_endian, bytes, out, u16::from_le_bytes),
-        7 => each(little_endian, bytes, out, i32::from_le_bytes),
-        8 => each(little_endian, bytes, out, u32::from_le_bytes),
-        FLOAT32 => each(little_endian, bytes, out, f32::from_le_bytes),
-        FLOAT64 => each(little_endian, bytes, out, f64::from_le_bytes),
-        _ => each(little_endian, bytes, out, u8::from_le_bytes),
+        3 => each(source, out, i8::from_le_bytes),
+        5 => each(source, out, i16::from_le_bytes),
+        6 => each(source, out, u16::from_le_bytes),
+        7 => each(source, out, i32::from_le_bytes),
+        8 => each(source, out, u32::from_le_bytes),
+        FLOAT32 => each(source, out, f32::from_le_bytes),
+        FLOAT64 => each(source, out, f64::from_le_bytes),
+        _ => each(source, out, u8::from_le_bytes),
     }
 }
 
@@ -88,7 +92,9 @@ impl Band {
         let (mut flags, mut nodata, little_endian) = (0, [0.0], reader.little_endian);
         if width * height > 0 {
             flags = reader.u8().filter(|flags| bands > 0 && flags & IS_OUT_OF_DATABASE == 0)?;
-            convert(flags & 15, little_endian, reader.take(width_of(flags & 15)?)?, &mut nodata);
+            convert(flags & 15, little_endian, reader.take(width_of(flags & 15)?)?, &mut nodata, |value| {
+                value
+            });
         }
         let start = bytes.len() - reader.rest.len();
         reader.take(width * height * width_of(flags & 15)?)?;
@@ -123,18 +129,17 @@ impl Band {
         if self.is_all_nodata {
             return out.fill(f64::NAN);
         }
-        convert(
-            self.pixel_type,
-            self.little_endian,
-            &self.bytes[self.start + first * self.pixel_width()..],
-            out,
-        );
+        let bytes = &self.bytes[self.start + first * self.pixel_width()..];
         let nodata = self.nodata.unwrap_or(f64::NAN);
         let rounded = if self.pixel_type == FLOAT64 { f64::from(nodata as f32) } else { nodata };
-        for value in out {
-            let is_valid = (value.abs() < 1e38) & (*value != nodata) & (*value != rounded);
-            *value = if is_valid { *value } else { f64::NAN };
-        }
+        let clean = move |value: f64| {
+            let is_valid = (value.abs() < 1e38) & (value != nodata) & (value != rounded);
+            if is_valid { value } else { f64::NAN }
+        };
+        vectorized(
+            #[inline(always)]
+            || convert(self.pixel_type, self.little_endian, bytes, out, clean),
+        );
     }
 
     /// This raster with each pixel replaced by the pixel whose number `source` gives for it.

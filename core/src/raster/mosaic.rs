@@ -177,7 +177,7 @@ impl Mosaic {
 
     /// The pixels of `rect`, or `None` if no tile reaches it. Tiles may overlap where they agree.
     pub(super) fn window(&self, rect: Rect) -> Result<Option<Window>> {
-        if rect.meet(self.bounds).area() == 0.0 {
+        if rect.meet(self.bounds).is_empty() {
             return Ok(None);
         }
         let near = rect.meet(self.bounds).squares(self.square).filter_map(|key| self.squares.get(&key));

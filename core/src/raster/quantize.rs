@@ -133,16 +133,9 @@ impl<'a> Quantizer<'a> {
                 let summarizer = self.summarizer(level, statistic, work);
                 let compute: &Compute<Batch> = &|block, locate, out| {
                     let outlines = summarizer.outlines(block);
-                    summarizer.tally(&outlines, &locate(&outlines.0)?, into_batch(block, out))
+                    summarizer.tally(&outlines, &locate(&outlines.points)?, into_batch(block, out))
                 };
-                self.walk(
-                    &selection,
-                    level.cell_radius(),
-                    250.0 + 5.0 * summarizer.pixels,
-                    compute,
-                    work,
-                    emit,
-                )?;
+                self.walk(&selection, level.cell_radius(), summarizer.nanos(), compute, work, emit)?;
             }
             Method::Summarize(statistic) => emit(self.summarize_in_parts(&selection, statistic, work)?)?,
         }
@@ -174,25 +167,17 @@ impl<'a> Quantizer<'a> {
             (walk::cover_set(selection, work)?, self.summarizer(parts, statistic, work));
         let compute: &Compute<Vec<(u64, Tally)>> = &|block, locate, out| {
             let outlines = summarizer.outlines(block);
-            summarizer.tally(&outlines, &locate(&outlines.0)?, |cell, tally| {
-                out.push((level.locate(block.centers.get(cell)), tally))
+            summarizer.tally(&outlines, &locate(&outlines.points)?, |cell, tally| {
+                out.push((level.locate(block.centers.get(cell)), tally.clone()))
             })
         };
         let mut tallies = BTreeMap::new();
-        self.walk(
-            &Selection::all(parts),
-            parts.cell_radius(),
-            250.0 + 5.0 * summarizer.pixels,
-            compute,
-            work,
-            |found| {
-                for (index, tally) in found.into_iter().filter(|(index, _)| wanted.position(*index).is_some())
-                {
-                    tallies.entry(index).or_insert_with(|| Tally::new(statistic)).merge(tally);
-                }
-                Ok(())
-            },
-        )?;
+        self.walk(&Selection::all(parts), parts.cell_radius(), summarizer.nanos(), compute, work, |found| {
+            for (index, tally) in found.into_iter().filter(|(index, _)| wanted.position(*index).is_some()) {
+                tallies.entry(index).or_insert_with(|| Tally::new(statistic)).merge(tally);
+            }
+            Ok(())
+        })?;
         let mut batch = Batch::default();
         for (index, mut tally) in tallies {
             tally.value().into_iter().for_each(|value| batch.push(index, value));
@@ -219,7 +204,7 @@ impl<'a> Quantizer<'a> {
         let fits_chart = (MAX_RADIUS / (2.0 * level.cell_radius())).powi(2).max(256.0) as u64;
         // Large blocks would mostly lie beside a small raster.
         let visitor =
-            OnRaster { reach, block: (100_000.0 / nanos).min(64.0 + cells / 16.0).clamp(1.0, 1024.0) as u64 };
+            OnRaster { reach, block: (300_000.0 / nanos).min(64.0 + cells / 16.0).clamp(1.0, 1024.0) as u64 };
         let walk = Walk { selection, stop: work.stop };
         let bounds = self.mosaic.bounds;
         let middle = frame.coordinates([0, 1].map(|k| 0.5 * (bounds.min[k] + bounds.max[k]) as f64))[0];

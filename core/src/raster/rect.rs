@@ -8,18 +8,26 @@ pub(super) struct Rect {
 }
 
 impl Rect {
+    #[inline(always)]
     pub fn size(self) -> [i64; 2] {
-        [0, 1].map(|axis| (self.max[axis] - self.min[axis]).max(0))
+        [(self.max[0] - self.min[0]).max(0), (self.max[1] - self.min[1]).max(0)]
     }
 
+    #[inline(always)]
     pub fn area(self) -> f64 {
         self.size()[0] as f64 * self.size()[1] as f64
     }
 
+    #[inline(always)]
+    pub fn is_empty(self) -> bool {
+        self.max[0] <= self.min[0] || self.max[1] <= self.min[1]
+    }
+
+    #[inline(always)]
     pub fn meet(self, other: Self) -> Self {
         Self {
-            min: [0, 1].map(|k| self.min[k].max(other.min[k])),
-            max: [0, 1].map(|k| self.max[k].min(other.max[k])),
+            min: [self.min[0].max(other.min[0]), self.min[1].max(other.min[1])],
+            max: [self.max[0].min(other.max[0]), self.max[1].min(other.max[1])],
         }
     }
 
@@ -35,7 +43,7 @@ impl Rect {
     }
 
     /// The pixels that hold the points. NaN is passed over.
-    #[inline]
+    #[inline(always)]
     pub fn around(points: impl Iterator<Item = [f64; 2]>) -> Self {
         let (mut min, mut max) = ([1e15; 2], [-1e15; 2]);
         for point in points {

@@ -1,16 +1,13 @@
 //! Statistics of the pixels that cells cover, weighted by the covered parts.
 
-use std::ops::Range;
-
 use super::Mosaic;
 use super::coverage::Coverage;
-use super::mosaic::Window;
 use super::rect::Rect;
-use super::tally::{Statistic, Sums, Tally};
+use super::tally::{Statistic, Tally};
 use crate::Result;
 use crate::geometry::flat::is_pole;
-use crate::geometry::{Edge, Points, Vec3};
-use crate::grid::Level;
+use crate::geometry::{Edge, Vec3};
+use crate::grid::{Level, Mesh};
 use crate::simd::vectorized;
 use crate::walk::{Batch, Block};
 use crate::work::Stop;
@@ -29,129 +26,117 @@ pub struct Summarizer<'a> {
 }
 
 impl Summarizer<'_> {
-    /// The outlines of a block's cells, end to end, and which points belong to each.
-    pub fn outlines(&self, block: &Block) -> (Points, Vec<Range<usize>>) {
+    /// About how long a cell takes.
+    pub fn nanos(&self) -> f64 {
+        200.0 + 5.0 * self.pixels
+    }
+
+    /// The outlines of a block's cells.
+    pub fn outlines(&self, block: &Block) -> Mesh {
         let (is_large, radius) = (self.level.spacing() > 20_000.0, self.level.cell_radius());
         let is_polar = |center: Vec3| center.x * center.x + center.y * center.y < radius * radius;
         if !is_large && !block.centers.iter().any(is_polar) {
-            let (mut points, mut ends) = (Points::default(), Vec::new());
-            self.level.all_corners(&block.indexes, &mut points, &mut ends);
-            return (
-                points,
-                ends.iter().scan(0, |start, &end| Some(std::mem::replace(start, end)..end)).collect(),
-            );
+            return self.level.mesh(&block.indexes);
         }
-        let (mut points, mut rings) = (Vec::new(), Vec::new());
+        let mut mesh = Mesh::default();
         for (&index, center) in block.indexes.iter().zip(block.centers.iter()) {
-            let start = points.len();
+            let mut ring = Vec::new();
             if is_large {
-                points.extend(self.level.outline(index))
+                ring = self.level.outline(index)
             } else {
-                self.level.corners(index, &mut points)
+                self.level.corners(index, &mut ring)
             }
-            if is_polar(center) {
-                let (pole, end) = (Vec3::new(0.0, 0.0, center.z.signum()), points.len());
-                let passes = |&i: &usize| {
-                    Edge::new(points[i], points[if i + 1 < end { i + 1 } else { start }]).chord2(pole) < 1e-20
-                };
-                if let Some(i) =
-                    (start..end).find(passes).filter(|_| !points[start..].iter().any(|&p| is_pole(p)))
-                {
-                    points.insert(i + 1, pole);
+            if is_polar(center) && !ring.iter().any(|&p| is_pole(p)) {
+                let pole = Vec3::new(0.0, 0.0, center.z.signum());
+                let passes = |&i: &usize| Edge::new(ring[i], ring[(i + 1) % ring.len()]).chord2(pole) < 1e-20;
+                if let Some(i) = (0..ring.len()).find(passes) {
+                    ring.insert(i + 1, pole);
                 }
             }
-            rings.push(start..points.len());
+            mesh.push(&ring);
         }
-        (points.into_iter().collect(), rings)
+        mesh
     }
 
-    /// Hands `emit` the tally of each cell. `images` are the outlines' points in the raster's coordinates.
+    /// Hands `emit` the tally of each cell. `images` are the mesh's points in the raster's coordinates.
     pub fn tally(
         &self,
-        (points, rings): &(Points, Vec<Range<usize>>),
+        mesh: &Mesh,
         images: &[[f64; 2]],
-        mut emit: impl FnMut(usize, Tally),
+        mut emit: impl FnMut(usize, &mut Tally),
     ) -> Result<()> {
         let (frame, bounds) = (&self.mosaic.frame, self.mosaic.bounds);
-        let whole = Rect::around(images.iter().map(|&image| frame.pixel(image))).meet(bounds);
+        let pixels: Vec<_> = images.iter().map(|&image| frame.pixel(image)).collect();
+        let whole = Rect::around(pixels.iter().copied()).meet(bounds);
         let shared = if whole.area() > 0.0 && whole.area() <= MAX_WINDOW as f64 {
             self.mosaic.window(whole)?
         } else {
             None
         };
         let (mut coverage, mut unrolled, mut ring) = (Coverage::default(), Vec::new(), Vec::new());
-        for (cell, range) in rings.iter().enumerate() {
-            let (mut tally, mut outline, mut shifts) =
-                (Tally::new(self.statistic), &images[range.clone()], &[0.0][..]);
-            if let Some(period) = self.period {
-                unroll(range.clone().map(|i| (points.get(i), images[i])), period, &mut unrolled);
-                (outline, shifts) = (&unrolled, &[0.0, -1.0, 1.0]);
-            }
-            for shift in shifts {
-                ring.clear();
-                ring.extend(
-                    outline.iter().map(|&[x, y]| frame.pixel([x + shift * self.period.unwrap_or(0.0), y])),
-                );
-                let reach = Rect::around(ring.iter().copied());
-                // A cell that lies across the cut of a world map, or off its rim, has no outline on it.
-                let is_torn = self.period.is_none()
-                    && reach.size().iter().any(|&size| size as f64 > 50.0 * self.pixels.sqrt() + 2.0);
-                if !is_torn && ring.as_flattened().iter().all(|number| number.is_finite()) {
-                    self.cover(&ring, reach.meet(bounds), shared.as_ref(), &mut coverage, &mut tally)?;
+        // A cell that lies across the cut of a world map, or off its rim, has no outline on it.
+        let torn = if self.period.is_some() { i64::MAX } else { (50.0 * self.pixels.sqrt() + 2.0) as i64 };
+        let shifts = self.period.map_or(vec![None], |period| vec![Some(0.0), Some(-period), Some(period)]);
+        vectorized(
+            #[inline(always)]
+            || {
+                for (cell, numbers) in mesh.rings().enumerate() {
+                    let (mut tally, numbers) =
+                        (Tally::new(self.statistic), numbers.iter().map(|&i| i as usize));
+                    if let Some(period) = self.period {
+                        unroll(
+                            numbers.clone().map(|i| (mesh.points.get(i), images[i])),
+                            period,
+                            &mut unrolled,
+                        );
+                    }
+                    for shift in &shifts {
+                        ring.clear();
+                        match shift {
+                            Some(shift) => {
+                                ring.extend(unrolled.iter().map(|&[x, y]| frame.pixel([x + shift, y])))
+                            }
+                            None => {
+                                for i in numbers.clone() {
+                                    ring.push(pixels[i])
+                                }
+                            }
+                        }
+                        let reach = Rect::around(ring.iter().copied());
+                        let is_finite = ring.iter().fold(true, |all, [x, y]| all & (x + y).is_finite());
+                        let ([width, height], rect) = (reach.size(), reach.meet(bounds));
+                        match &shared {
+                            _ if !is_finite || width.max(height) > torn || rect.is_empty() => {}
+                            Some(window) if window.rect.meet(rect) == rect => {
+                                tally.add(&ring, rect, window, &mut coverage)
+                            }
+                            _ => self.add_in_pieces(&ring, rect, &mut coverage, &mut tally)?,
+                        }
+                    }
+                    emit(cell, &mut tally);
                 }
-            }
-            emit(cell, tally);
-        }
-        Ok(())
+                Ok(())
+            },
+        )
     }
 
-    fn cover(
+    #[inline(never)]
+    fn add_in_pieces(
         &self,
         ring: &[[f64; 2]],
         rect: Rect,
-        shared: Option<&Window>,
         coverage: &mut Coverage,
         tally: &mut Tally,
     ) -> Result<()> {
-        let mut scan = |rect: Rect, window: &Window| {
-            let corner = (rect.min[1] - window.rect.min[1]) as usize * window.width
-                + (rect.min[0] - window.rect.min[0]) as usize;
-            let strip = |column: usize, row: usize| {
-                window.values[corner + row * window.width + column..]
-                    .first_chunk()
-                    .expect("windows are padded")
-            };
-            if self.statistic == Statistic::Mode {
-                return coverage
-                    .scan(ring, rect, |column, row, parts| tally.add_classes(strip(column, row), parts));
-            }
-            vectorized(
-                #[inline(always)]
-                || {
-                    let mut sums = Sums::NONE;
-                    // Only while they stay in memory does the compiler add whole strips.
-                    let sums = std::hint::black_box(&mut sums);
-                    coverage.scan(
-                        ring,
-                        rect,
-                        #[inline(always)]
-                        |column, row, parts| sums.add(strip(column, row), parts),
-                    );
-                    tally.add_sums(sums);
-                },
-            );
-        };
-        match shared {
-            _ if rect.area() == 0.0 => {}
-            Some(window) if window.rect.meet(rect) == rect => scan(rect, window),
-            _ => {
-                let size = MAX_WINDOW.isqrt();
-                for key in rect.squares(size) {
-                    self.stop.check()?;
-                    let piece =
-                        rect.meet(Rect { min: key.map(|k| k * size), max: key.map(|k| (k + 1) * size) });
-                    self.mosaic.window(piece)?.inspect(|window| scan(piece, window));
-                }
+        let size = MAX_WINDOW.isqrt();
+        for key in rect.squares(size) {
+            self.stop.check()?;
+            let piece = rect.meet(Rect { min: key.map(|k| k * size), max: key.map(|k| (k + 1) * size) });
+            if let Some(window) = self.mosaic.window(piece)? {
+                vectorized(
+                    #[inline(always)]
+                    || tally.add(ring, piece, &window, coverage),
+                );
             }
         }
         Ok(())
@@ -182,6 +167,6 @@ fn unroll(ring: impl Iterator<Item = (Vec3, [f64; 2])> + Clone, period: f64, out
 }
 
 /// Appends the cells whose tally has a value.
-pub fn into_batch(block: &Block, out: &mut Batch) -> impl FnMut(usize, Tally) {
-    |cell, mut tally| tally.value().into_iter().for_each(|value| out.push(block.indexes[cell], value))
+pub fn into_batch(block: &Block, out: &mut Batch) -> impl FnMut(usize, &mut Tally) {
+    |cell, tally| tally.value().into_iter().for_each(|value| out.push(block.indexes[cell], value))
 }

@@ -1,6 +1,8 @@
 //! Values and their weights, boiled down to what a statistic needs.
 
-use super::coverage::{STRIP, Strip, least, most};
+use super::coverage::{Coverage, STRIP, Strip, least, most};
+use super::mosaic::Window;
+use super::rect::Rect;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Statistic {
@@ -12,7 +14,7 @@ pub enum Statistic {
 }
 
 /// All that the statistics but the mode need, for each column of a strip.
-pub struct Sums {
+struct Sums {
     weight: Strip,
     total: Strip,
     min: Strip,
@@ -20,7 +22,7 @@ pub struct Sums {
 }
 
 impl Sums {
-    pub const NONE: Self = Self {
+    const NONE: Self = Self {
         weight: [0.0; STRIP],
         total: [0.0; STRIP],
         min: [f64::INFINITY; STRIP],
@@ -29,16 +31,18 @@ impl Sums {
 
     /// Adds the pixels that are covered and no voids.
     #[inline(always)]
-    pub fn add(&mut self, values: &Strip, parts: &Strip) {
+    fn add(&mut self, values: &Strip, parts: &Strip) {
         let (values, parts) = (*values, *parts);
         for k in 0..STRIP {
-            // Masks, since the compiler turns conditions into branches here. All ones are a NaN.
+            // Masks, since the compiler turns conditions into branches here.
             let mask = u64::from((parts[k] > 0.0) & !values[k].is_nan()).wrapping_neg();
             let [part, value] = [parts[k].to_bits() & mask, values[k].to_bits() & mask];
-            let or_nan = f64::from_bits(value | !mask);
+            let or_infinite = |infinity: f64| f64::from_bits(value | infinity.to_bits() & !mask);
             self.weight[k] += f64::from_bits(part);
             self.total[k] += f64::from_bits(part) * f64::from_bits(value);
-            (self.min[k], self.max[k]) = (least(or_nan, self.min[k]), most(or_nan, self.max[k]));
+            // Adding zero keeps it from using masked stores, which are slow.
+            self.min[k] = least(self.min[k], or_infinite(f64::INFINITY)) + 0.0;
+            self.max[k] = most(self.max[k], or_infinite(f64::NEG_INFINITY)) + 0.0;
         }
     }
 }
@@ -49,6 +53,7 @@ fn reduce(strip: &Strip, join: impl Fn(f64, f64) -> f64) -> f64 {
     join(join(half[0], half[2]), join(half[1], half[3]))
 }
 
+#[derive(Clone)]
 pub struct Tally {
     statistic: Statistic,
     weight: f64,
@@ -64,8 +69,27 @@ impl Tally {
         Self { statistic, weight: 0.0, total: 0.0, min, max, classes: Vec::new() }
     }
 
+    /// Adds the pixels of `rect` under `ring`. They must all be in `window`.
     #[inline(always)]
-    pub fn add_sums(&mut self, sums: &Sums) {
+    pub fn add(&mut self, ring: &[[f64; 2]], rect: Rect, window: &Window, coverage: &mut Coverage) {
+        let corner = (rect.min[1] - window.rect.min[1]) as usize * window.width
+            + (rect.min[0] - window.rect.min[0]) as usize;
+        let strip = |column: usize, row: usize| {
+            window.values[corner + row * window.width + column..].first_chunk().expect("windows are padded")
+        };
+        if self.statistic == Statistic::Mode {
+            return coverage
+                .scan(ring, rect, |column, row, parts| self.add_classes(strip(column, row), parts));
+        }
+        let mut sums = Sums::NONE;
+        // Only while they stay in memory does the compiler add whole strips.
+        let sums = std::hint::black_box(&mut sums);
+        coverage.scan(
+            ring,
+            rect,
+            #[inline(always)]
+            |column, row, parts| sums.add(strip(column, row), parts),
+        );
         self.weight += reduce(&sums.weight, |a, b| a + b);
         self.total += reduce(&sums.total, |a, b| a + b);
         self.min = least(self.min, reduce(&sums.min, least));
@@ -73,7 +97,7 @@ impl Tally {
     }
 
     /// Adds, for the mode, the pixels that are covered and no voids.
-    pub fn add_classes(&mut self, values: &Strip, parts: &Strip) {
+    fn add_classes(&mut self, values: &Strip, parts: &Strip) {
         for (&value, &part) in values.iter().zip(parts).filter(|pixel| *pixel.1 > 0.0 && !pixel.0.is_nan()) {
             self.weight += part;
             self.add_class(value, part);
@@ -106,7 +130,7 @@ impl Tally {
         other.classes.into_iter().for_each(|(value, weight)| self.add_class(value, weight));
     }
 
-    /// Of classes with equal weight, the mode is the least.
+    #[inline(always)]
     pub fn value(&mut self) -> Option<f64> {
         (self.weight > 0.0).then(|| match self.statistic {
             // So the mean of equal values is that value, whatever the rounding.
@@ -114,16 +138,16 @@ impl Tally {
             Statistic::Sum => self.total,
             Statistic::Min => self.min,
             Statistic::Max => self.max,
-            Statistic::Mode => {
-                self.join_classes();
-                self.classes
-                    .iter()
-                    .fold(
-                        (0.0, 0.0),
-                        |best, &class| if class.1 > best.1 * (1.0 + 1e-9) { class } else { best },
-                    )
-                    .0
-            }
+            Statistic::Mode => self.mode(),
         })
+    }
+
+    /// Of classes with equal weight, the mode is the least.
+    fn mode(&mut self) -> f64 {
+        self.join_classes();
+        let heavier = |best: (f64, f64), &class: &(f64, f64)| {
+            if class.1 > best.1 * (1.0 + 1e-9) { class } else { best }
+        };
+        self.classes.iter().fold((0.0, 0.0), heavier).0
     }
 }
