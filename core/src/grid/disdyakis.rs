@@ -227,10 +227,7 @@ impl Grid for Disdyakis {
     fn mesh(&self, res: u8, indexes: &[u64]) -> Mesh {
         let corners = |&index: &u64| {
             let triangle = Triangle::decode(res, index);
-            self.turns[triangle.face].iter().map(move |&corner| {
-                let [a, b, c] = triangle.corner(corner);
-                (triangle.face, [a as f64, b as f64, c as f64])
-            })
+            self.turns[triangle.face].iter().map(move |&corner| (triangle.face, triangle.corner(corner)))
         };
         Mesh::project(&self.projection, indexes.iter().map(corners))
     }

@@ -131,10 +131,10 @@ impl Spot {
 
     /// Its triangle of the projection, and its weights of the face centre, vertex and edge middle.
     #[inline]
-    fn in_triangle(self) -> (usize, [f64; 3]) {
+    fn in_triangle(self) -> (usize, [i64; 3]) {
         let order = order_of(self.weights);
         let [first, second, third] = ORDERS[order].map(|k| self.weights[k]);
-        (6 * self.face + order, [(3 * third) as f64, (first - second) as f64, (2 * (second - third)) as f64])
+        (6 * self.face + order, [3 * third, first - second, 2 * (second - third)])
     }
 }
 
@@ -173,8 +173,8 @@ impl Isea3h {
 
     #[inline]
     fn point(&self, spot: Spot) -> Vec3 {
-        let (triangle, weights) = self.settle(spot).in_triangle();
-        self.projection.inverse(triangle, weights)
+        let (triangle, [a, b, c]) = self.settle(spot).in_triangle();
+        self.projection.inverse(triangle, [a as f64, b as f64, c as f64])
     }
 
     /// The index of the cell that is centred on `spot`.

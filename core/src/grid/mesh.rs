@@ -14,28 +14,36 @@ pub struct Mesh {
 impl Mesh {
     /// The rings whose corners have these triangles and weights. Most corners are projected only once.
     #[inline(always)]
-    pub(super) fn project<R: IntoIterator<Item = (usize, [f64; 3])>>(
+    pub(super) fn project<R: IntoIterator<Item = (usize, [i64; 3])>>(
         projection: &Projection,
         rings: impl ExactSizeIterator<Item = R>,
     ) -> Self {
-        const SLOT_BITS: u32 = 10;
+        const SLOT_BITS: u32 = 11;
         let (mut numbers, mut ends) = (Vec::with_capacity(6 * rings.len()), Vec::with_capacity(rings.len()));
-        let (mut places, mut last_seen) = (Vec::with_capacity(3 * rings.len()), [u32::MAX; 1 << SLOT_BITS]);
+        let (mut places, mut last_seen) = (Vec::with_capacity(3 * rings.len()), [0_u32; 1 << SLOT_BITS]);
         for ring in rings {
-            for place in ring {
-                let key = place.1[0].to_bits() ^ place.1[1].to_bits().rotate_left(32);
-                let number =
-                    &mut last_seen[(key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - SLOT_BITS)) as usize];
-                if places.get(*number as usize) != Some(&place) {
-                    *number = places.len() as u32;
-                    places.push(place);
-                }
+            for (triangle, [a, b, c]) in ring {
+                let (place, next) = ([triangle as i64, a, b, c], places.len());
+                let key = (a as u64)
+                    .wrapping_mul(0x9e37_79b9_7f4a_7c15)
+                    .wrapping_add((b as u64).wrapping_mul(0x6a09_e667_f3bc_c909));
+                let number = &mut last_seen[(key >> (64 - SLOT_BITS)) as usize];
+                // No branch, which could not be predicted: add the place, and take it back if it is known.
+                places.push(place);
+                let seen = places[*number as usize];
+                let differences = (seen[0] ^ place[0]) | (seen[1] ^ a) | (seen[2] ^ b) | (seen[3] ^ c);
+                let is_known = ((*number as usize) < next) & (differences == 0);
+                *number = std::hint::select_unpredictable(is_known, *number, next as u32);
+                places.truncate(next + usize::from(!is_known));
                 numbers.push(*number);
             }
             ends.push(numbers.len());
         }
         let mut points = Points::default();
-        projection.inverse_each(places.into_iter(), &mut points);
+        projection.inverse_each(
+            places.iter().map(|&[triangle, a, b, c]| (triangle as usize, [a, b, c])),
+            &mut points,
+        );
         Self { points, numbers, ends }
     }
 

@@ -118,7 +118,7 @@ impl Projection {
 
     /// Replaces `out` by the points at these triangles and weights.
     #[inline(always)]
-    pub fn inverse_each(&self, places: impl Iterator<Item = (usize, [f64; 3])>, out: &mut Points) {
+    pub fn inverse_each(&self, places: impl Iterator<Item = (usize, [i64; 3])>, out: &mut Points) {
         out.resize(0);
         let (mut current, mut from) = (0, 0);
         places.for_each(|(triangle, [a, b, c])| {
@@ -127,7 +127,7 @@ impl Projection {
                 from = out.len();
             }
             current = triangle;
-            out.push(Vec3::new(a, b, c));
+            out.push(Vec3::new(a as f64, b as f64, c as f64));
         });
         self.inverse_all(current, out, from);
     }

@@ -31,15 +31,26 @@ impl Rect {
         }
     }
 
+    #[inline(always)]
     pub fn join(self, other: Self) -> Self {
         Self {
-            min: [0, 1].map(|k| self.min[k].min(other.min[k])),
-            max: [0, 1].map(|k| self.max[k].max(other.max[k])),
+            min: [self.min[0].min(other.min[0]), self.min[1].min(other.min[1])],
+            max: [self.max[0].max(other.max[0]), self.max[1].max(other.max[1])],
         }
     }
 
     pub fn grown(self, by: i64) -> Self {
         Self { min: self.min.map(|edge| edge - by), max: self.max.map(|edge| edge + by) }
+    }
+
+    /// The pixel that holds the point, or all pixels if it is nowhere.
+    #[inline(always)]
+    pub fn at([x, y]: [f64; 2]) -> Self {
+        if x.abs() + y.abs() < 1e15 {
+            Self { min: [floor(x), floor(y)], max: [floor(x) + 1, floor(y) + 1] }
+        } else {
+            Self { min: [-1 << 50; 2], max: [1 << 50; 2] }
+        }
     }
 
     /// The pixels that hold the points. NaN is passed over.

@@ -2,6 +2,7 @@
 
 use super::Mosaic;
 use super::coverage::Coverage;
+use super::mosaic::Window;
 use super::rect::Rect;
 use super::tally::{Statistic, Tally};
 use crate::Result;
@@ -74,50 +75,60 @@ impl Summarizer<'_> {
             None
         };
         let (mut coverage, mut unrolled, mut ring) = (Coverage::default(), Vec::new(), Vec::new());
+        if let Some(period) = self.period {
+            for (cell, numbers) in mesh.rings().enumerate() {
+                let points = numbers.iter().map(|&i| (mesh.points.get(i as usize), images[i as usize]));
+                unroll(points, period, &mut unrolled);
+                let mut tally = Tally::new(self.statistic);
+                for shift in [0.0, -period, period] {
+                    ring.clear();
+                    ring.extend(unrolled.iter().map(|&[x, y]| frame.pixel([x + shift, y])));
+                    if ring.as_flattened().iter().all(|number| number.is_finite()) {
+                        let rect = Rect::around(ring.iter().copied()).meet(bounds);
+                        self.add(&ring, rect, shared.as_ref(), &mut coverage, &mut tally)?;
+                    }
+                }
+                emit(cell, &mut tally);
+            }
+            return Ok(());
+        }
         // A cell that lies across the cut of a world map, or off its rim, has no outline on it.
-        let torn = if self.period.is_some() { i64::MAX } else { (50.0 * self.pixels.sqrt() + 2.0) as i64 };
-        let shifts = self.period.map_or(vec![None], |period| vec![Some(0.0), Some(-period), Some(period)]);
+        let torn = (50.0 * self.pixels.sqrt() + 2.0).min(1e14) as i64;
+        let spots: Vec<_> = pixels.iter().map(|&pixel| Rect::at(pixel)).collect();
         vectorized(
             #[inline(always)]
             || {
                 for (cell, numbers) in mesh.rings().enumerate() {
-                    let (mut tally, numbers) =
-                        (Tally::new(self.statistic), numbers.iter().map(|&i| i as usize));
-                    if let Some(period) = self.period {
-                        unroll(
-                            numbers.clone().map(|i| (mesh.points.get(i), images[i])),
-                            period,
-                            &mut unrolled,
-                        );
+                    let (mut tally, mut reach) = (Tally::new(self.statistic), spots[numbers[0] as usize]);
+                    ring.resize(numbers.len(), [0.0; 2]);
+                    for (corner, &i) in ring.iter_mut().zip(numbers) {
+                        (*corner, reach) = (pixels[i as usize], reach.join(spots[i as usize]));
                     }
-                    for shift in &shifts {
-                        ring.clear();
-                        match shift {
-                            Some(shift) => {
-                                ring.extend(unrolled.iter().map(|&[x, y]| frame.pixel([x + shift, y])))
-                            }
-                            None => {
-                                for i in numbers.clone() {
-                                    ring.push(pixels[i])
-                                }
-                            }
-                        }
-                        let reach = Rect::around(ring.iter().copied());
-                        let is_finite = ring.iter().fold(true, |all, [x, y]| all & (x + y).is_finite());
-                        let ([width, height], rect) = (reach.size(), reach.meet(bounds));
-                        match &shared {
-                            _ if !is_finite || width.max(height) > torn || rect.is_empty() => {}
-                            Some(window) if window.rect.meet(rect) == rect => {
-                                tally.add(&ring, rect, window, &mut coverage)
-                            }
-                            _ => self.add_in_pieces(&ring, rect, &mut coverage, &mut tally)?,
-                        }
+                    if reach.size()[0].max(reach.size()[1]) <= torn {
+                        self.add(&ring, reach.meet(bounds), shared.as_ref(), &mut coverage, &mut tally)?;
                     }
                     emit(cell, &mut tally);
                 }
                 Ok(())
             },
         )
+    }
+
+    #[inline(always)]
+    fn add(
+        &self,
+        ring: &[[f64; 2]],
+        rect: Rect,
+        shared: Option<&Window>,
+        coverage: &mut Coverage,
+        tally: &mut Tally,
+    ) -> Result<()> {
+        match shared {
+            _ if rect.is_empty() => {}
+            Some(window) if window.rect.meet(rect) == rect => tally.add(ring, rect, window, coverage),
+            _ => self.add_in_pieces(ring, rect, coverage, tally)?,
+        }
+        Ok(())
     }
 
     #[inline(never)]
@@ -168,5 +179,10 @@ fn unroll(ring: impl Iterator<Item = (Vec3, [f64; 2])> + Clone, period: f64, out
 
 /// Appends the cells whose tally has a value.
 pub fn into_batch(block: &Block, out: &mut Batch) -> impl FnMut(usize, &mut Tally) {
-    |cell, tally| tally.value().into_iter().for_each(|value| out.push(block.indexes[cell], value))
+    #[inline(always)]
+    |cell, tally| {
+        if let Some(value) = tally.value() {
+            out.push(block.indexes[cell], value);
+        }
+    }
 }
