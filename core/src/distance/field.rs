@@ -220,6 +220,8 @@ pub fn distances_to_edges(
         node.resolution() <= level.resolution() && first / node.span(level) == last / node.span(level)
     };
     let base = level.kind().levels().take_while(together).last().unwrap_or(level.coarsest()).resolution();
+    // Many edges make cells costly, and smaller tasks then let the threads end together.
+    let nanos = if edges.len() > 1000 { 20.0 } else { 4.0 } * NANOS;
     let field = Field {
         chain: &Chain::new(edges),
         inside: None,
@@ -231,17 +233,10 @@ pub fn distances_to_edges(
         stop: work.stop,
     };
     let mut distances = Vec::with_capacity(cells.len());
-    walk::run(
-        &selection,
-        &field,
-        &field.everything(),
-        walk::plan(selection.estimate, 4.0 * NANOS),
-        work,
-        |out| {
-            distances.extend(out.batch.values);
-            Ok(())
-        },
-    )?;
+    walk::run(&selection, &field, &field.everything(), walk::plan(selection.estimate, nanos), work, |out| {
+        distances.extend(out.batch.values);
+        Ok(())
+    })?;
     Ok(distances)
 }
 

@@ -139,9 +139,11 @@ pub fn plan(options: &Options, work: &Work) -> Result<Option<Plan>> {
         Ok((ranked, gaps, centers, previous))
     };
     let measure = || {
+        // This has the most to do on one thread, so it comes while `describe` keeps another busy.
+        let to_edge = zone_distance(&zones, work)?.values;
         let slopes = slopes(options.elevation.as_ref(), &zones, work)?;
         let to_boundary = distances_to_edges(zones.level, &zones.cells, options.field.edges()?, work)?;
-        Ok((slopes, to_boundary, zone_distance(&zones, work)?.values))
+        Ok((slopes, to_boundary, to_edge))
     };
     let ((ranked, gaps, centers, previous), (slopes, to_boundary, to_edge)) =
         work.beside(100.0 * zones.len() as f64, describe, measure)?;
