@@ -5,7 +5,10 @@
 //! The index interleaves the bits of `i ^ k` and `j ^ k`. That makes the middle child digit 0, and the
 //! children at the right angle, the icosahedron's vertex and its face centre digits 1, 2 and 3.
 
+use std::sync::OnceLock;
+
 use super::icosahedron::Orientation;
+use super::mesh::Place;
 use super::outline::{STEPS, trace};
 use super::projection::Projection;
 use super::{Grid, Mesh, Neighbors, Ring, Shares};
@@ -14,6 +17,7 @@ use crate::geometry::{Cap, Points, Vec3};
 use crate::simd::vectorized;
 
 const EVEN_BITS: u64 = 0x5555_5555_5555_5555;
+const PATTERNS: usize = 6;
 
 pub struct Disdyakis {
     projection: Projection,
@@ -21,6 +25,8 @@ pub struct Disdyakis {
     mirrors: Vec<[usize; 3]>,
     /// The corners of each face, counter-clockwise.
     turns: Vec<[usize; 3]>,
+    /// For faces of either hand, the mesh of their descendants at each depth.
+    patterns: [[OnceLock<Mesh<Vec<Place>>>; PATTERNS]; 2],
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -100,7 +106,7 @@ impl Disdyakis {
             if a.dot(b.cross(c)) > 0.0 { [0, 1, 2] } else { [0, 2, 1] }
         };
         let mirrors = (0..120).map(|face| [0, 1, 2].map(|opposite| mirror(face, opposite))).collect();
-        Self { mirrors, turns: (0..120).map(turn).collect(), projection }
+        Self { mirrors, turns: (0..120).map(turn).collect(), patterns: Default::default(), projection }
     }
 
     /// The triangle across the side opposite a corner.
@@ -225,11 +231,32 @@ impl Grid for Disdyakis {
     }
 
     fn mesh(&self, res: u8, indexes: &[u64]) -> Mesh {
-        let corners = |&index: &u64| {
-            let triangle = Triangle::decode(res, index);
-            self.turns[triangle.face].iter().map(move |&corner| (triangle.face, triangle.corner(corner)))
+        let join = |res: u8, indexes: &[u64]| {
+            Mesh::join(indexes.iter().map(|&index| {
+                let triangle = Triangle::decode(res, index);
+                self.turns[triangle.face].iter().map(move |&corner| (triangle.face, triangle.corner(corner)))
+            }))
         };
-        Mesh::project(&self.projection, indexes.iter().map(corners))
+        let count = indexes.len() as u64;
+        let depth = (count.trailing_zeros() / 2) as u8;
+        let is_family = usize::from(depth) < PATTERNS
+            && depth < res
+            && count == 1 << (2 * depth)
+            && indexes[0].is_multiple_of(count)
+            && indexes[0] + (count - 1) == indexes[indexes.len() - 1];
+        if !is_family {
+            return join(res, indexes).project(&self.projection, |place| place);
+        }
+        // All descendants of one cell lie in it as those of a face lie in the face.
+        let top = Triangle::decode(res - depth, indexes[0] / count);
+        let pattern = self.patterns[usize::from(self.turns[top.face][1] == 1)][usize::from(depth)]
+            .get_or_init(|| {
+                join(depth + 1, &Vec::from_iter((0..count).map(|index| top.face as u64 * count + index)))
+            });
+        let [a, b, c] = [0, 1, 2].map(|corner| top.corner(corner));
+        pattern.project(&self.projection, |(_, [i, j, k])| {
+            (top.face, std::array::from_fn(|axis| i * a[axis] + j * b[axis] + k * c[axis]))
+        })
     }
 
     fn side(&self, res: u8, index: u64, k: usize, out: &mut Vec<Vec3>) {

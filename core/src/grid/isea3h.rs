@@ -335,7 +335,7 @@ impl Grid for Isea3h {
                 .into_iter()
                 .map(|side| self.settle(side[0]).in_triangle())
         };
-        Mesh::project(&self.projection, indexes.iter().map(corners))
+        Mesh::join(indexes.iter().map(corners)).project(&self.projection, |place| place)
     }
 
     fn side(&self, res: u8, index: u64, k: usize, out: &mut Vec<Vec3>) {

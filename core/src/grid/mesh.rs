@@ -3,35 +3,35 @@
 use super::projection::Projection;
 use crate::geometry::{Points, Vec3};
 
+/// A triangle of the projection, and whole weights of its corners.
+pub(super) type Place = (usize, [i64; 3]);
+
 /// Rings of points. Several rings may share a point.
 #[derive(Default)]
-pub struct Mesh {
-    pub points: Points,
+pub struct Mesh<P = Points> {
+    pub points: P,
     numbers: Vec<u32>,
     ends: Vec<usize>,
 }
 
-impl Mesh {
-    /// The rings whose corners have these triangles and weights. Most corners are projected only once.
+impl Mesh<Vec<Place>> {
+    /// Joins most of the corners that the rings share.
     #[inline(always)]
-    pub(super) fn project<R: IntoIterator<Item = (usize, [i64; 3])>>(
-        projection: &Projection,
-        rings: impl ExactSizeIterator<Item = R>,
-    ) -> Self {
+    pub(super) fn join<R: IntoIterator<Item = Place>>(rings: impl ExactSizeIterator<Item = R>) -> Self {
         const SLOT_BITS: u32 = 11;
         let (mut numbers, mut ends) = (Vec::with_capacity(6 * rings.len()), Vec::with_capacity(rings.len()));
         let (mut places, mut last_seen) = (Vec::with_capacity(3 * rings.len()), [0_u32; 1 << SLOT_BITS]);
         for ring in rings {
             for (triangle, [a, b, c]) in ring {
-                let (place, next) = ([triangle as i64, a, b, c], places.len());
+                let (place, next) = ((triangle, [a, b, c]), places.len());
                 let key = (a as u64)
                     .wrapping_mul(0x9e37_79b9_7f4a_7c15)
                     .wrapping_add((b as u64).wrapping_mul(0x6a09_e667_f3bc_c909));
                 let number = &mut last_seen[(key >> (64 - SLOT_BITS)) as usize];
                 // No branch, which could not be predicted: add the place, and take it back if it is known.
                 places.push(place);
-                let seen = places[*number as usize];
-                let differences = (seen[0] ^ place[0]) | (seen[1] ^ a) | (seen[2] ^ b) | (seen[3] ^ c);
+                let (face, seen) = places[*number as usize];
+                let differences = (face ^ triangle) as i64 | (seen[0] ^ a) | (seen[1] ^ b) | (seen[2] ^ c);
                 let is_known = ((*number as usize) < next) & (differences == 0);
                 *number = std::hint::select_unpredictable(is_known, *number, next as u32);
                 places.truncate(next + usize::from(!is_known));
@@ -39,14 +39,19 @@ impl Mesh {
             }
             ends.push(numbers.len());
         }
-        let mut points = Points::default();
-        projection.inverse_each(
-            places.iter().map(|&[triangle, a, b, c]| (triangle as usize, [a, b, c])),
-            &mut points,
-        );
-        Self { points, numbers, ends }
+        Self { points: places, numbers, ends }
     }
 
+    /// The same rings on the globe, with each point first moved by `shift`.
+    #[inline(always)]
+    pub(super) fn project(&self, projection: &Projection, shift: impl Fn(Place) -> Place) -> Mesh {
+        let mut points = Points::default();
+        projection.inverse_each(self.points.iter().map(|&place| shift(place)), &mut points);
+        Mesh { points, numbers: self.numbers.clone(), ends: self.ends.clone() }
+    }
+}
+
+impl Mesh {
     pub fn push(&mut self, ring: &[Vec3]) {
         for &point in ring {
             self.numbers.push(self.points.len() as u32);

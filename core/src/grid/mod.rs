@@ -91,7 +91,7 @@ pub trait Grid: Sync {
     /// Appends the corners, counter-clockwise. Those of neighbours agree to within rounding.
     fn corners(&self, res: u8, index: u64, out: &mut Vec<Vec3>);
 
-    /// The corners of all the cells.
+    /// The corners of all the cells, whose indexes ascend.
     fn mesh(&self, res: u8, indexes: &[u64]) -> Mesh {
         let (mut mesh, mut corners) = (Mesh::default(), Vec::new());
         for &index in indexes {

@@ -23,6 +23,30 @@ fn area_on_wgs84(outline: &[Vec3]) -> f64 {
 }
 
 #[test]
+fn a_mesh_has_the_corners_of_each_cell() {
+    for level in all_levels() {
+        for (k, index) in awkward_cells(level).into_iter().take(24).enumerate() {
+            // All the descendants of one cell, or a run that is no family.
+            let count = level.aperture().pow(k as u32 % 4).min(level.slots()) + u64::from(k % 5 == 0);
+            let first = index / count * count;
+            let indexes: Vec<u64> =
+                (first..level.slots().min(first + count)).filter(|&index| level.exists(index)).collect();
+            let mesh = level.mesh(&indexes);
+            assert_eq!(mesh.rings().count(), indexes.len());
+            for (&index, ring) in indexes.iter().zip(mesh.rings()) {
+                let mut corners = Vec::new();
+                level.corners(index, &mut corners);
+                assert_eq!(
+                    Vec::from_iter(ring.iter().map(|&i| mesh.points.get(i as usize))),
+                    corners,
+                    "{level} {index}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
 fn counts_and_areas_add_up_to_the_globe() {
     for level in all_levels().filter(|level| level.count() < 50_000) {
         let areas: Vec<f64> = all_cells(level).map(|index| level.area(index)).collect();
