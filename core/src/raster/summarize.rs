@@ -85,7 +85,10 @@ impl Summarizer<'_> {
                     ring.extend(unrolled.iter().map(|&[x, y]| frame.pixel([x + shift, y])));
                     if ring.as_flattened().iter().all(|number| number.is_finite()) {
                         let rect = Rect::around(ring.iter().copied()).meet(bounds);
-                        self.add(&ring, rect, shared.as_ref(), &mut coverage, &mut tally)?;
+                        vectorized(
+                            #[inline(always)]
+                            || self.add(&ring, rect, shared.as_ref(), &mut coverage, &mut tally),
+                        )?;
                     }
                 }
                 emit(cell, &mut tally);
