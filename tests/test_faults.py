@@ -180,10 +180,12 @@ def test_sixteen_clients_for_a_minute(server):
             order = random.Random(number).sample(range(len(queries)), len(queries))
             assert [db.value(queries[k]) for k in order] == [expected[k] for k in order]
             peaks.append(peak_megabytes(db, "RssAnon"))
-        return peaks[-1] - peaks[1]
+        return peaks[1], max(peaks[2:])
 
     with ThreadPoolExecutor(16) as pool:
-        assert max(pool.map(client, range(16))) < 10
+        early, later = zip(*pool.map(client, range(16)), strict=True)
+    # A backend's memory dips after a slow call, which returns free pages. All do the same work, so compare the tops.
+    assert max(later) - max(early) < 10
 
 
 DEEP = "(repeat('[', 5000) || repeat(']', 5000))::jsonb"
