@@ -214,7 +214,8 @@ def test_work_past_a_limit_is_refused_at_once(db, call):
     db.rows("SET dggs.max_memory = '500MB'; SET statement_timeout = '1s'")
     db.rows(f"SELECT dggs_count({LARGE})")
     cap = f"--pid={db.connection.get_backend_pid()}", f"--data={1 << 30}"
-    db.rows("COPY (SELECT) TO PROGRAM %s", " ".join(["prlimit", *cap]))
+    # No rows: prlimit reads none, and a write after its exit would break the pipe.
+    db.rows("COPY (SELECT WHERE false) TO PROGRAM %s", " ".join(["prlimit", *cap]))
     with refused("dggs.max_|too many|larger than|more than"):
         db.rows(f"SELECT {call}")
 
