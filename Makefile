@@ -7,14 +7,15 @@ PG_CONFIG_PATH = $(shell command -v '$(PG_CONFIG)')
 PG_MAJOR = $(shell '$(PG_CONFIG)' --version | sed -E 's/^[^0-9]*([0-9]+).*/\1/')
 FEATURES = --no-default-features --features pg$(PG_MAJOR)
 CARGO = PGRX_PG_CONFIG_PATH='$(PG_CONFIG_PATH)' cargo
-STAGE = $(or $(CARGO_TARGET_DIR),target)/stage
+TARGET = $(or $(CARGO_TARGET_DIR),target)
+STAGE = $(TARGET)/stage
 
 export PG_CONFIG OUT FIELD PERFORMANCE DEM
 export DGGS_STAGE = $(abspath $(STAGE))
 export PYTHONPATH = $(CURDIR)/scripts
 
 .NOTPARALLEL:
-.PHONY: demo check-inputs install package test test-peers test-chroot bench fuzz docs figures lint setup-build stage
+.PHONY: demo check-inputs install package test test-peers test-chroot test-storm bench fuzz docs figures lint setup-build stage
 
 demo: check-inputs stage
 	@$(PYTHON) scripts/demo.py
@@ -42,6 +43,10 @@ test-chroot:
 	@scripts/setup.sh server test chroot
 	@$(PYTHON) scripts/run_tests.py --chroot
 
+test-storm: stage
+	@scripts/setup.sh server test
+	@STORM_SECONDS=600 $(PYTHON) -m pytest -s tests/test_storm.py
+
 bench: stage
 	@scripts/setup.sh server peers
 	@$(PYTHON) benches/run.py $(ONLY)
@@ -51,6 +56,7 @@ fuzz:
 
 docs: stage
 	@scripts/setup.sh server
+	@$(PYTHON) scripts/upgrade.py
 	@$(PYTHON) scripts/reference.py $(if $(FREEZE),--freeze)
 
 figures: stage
@@ -73,5 +79,5 @@ setup-build:
 
 # Lays the extension out under target/, where throwaway clusters find it. Nothing is installed.
 stage: setup-build
-	@rm -rf '$(STAGE)'
-	@$(CARGO) pgrx package --pg-config '$(PG_CONFIG_PATH)' $(FEATURES) --out-dir '$(STAGE)' >&2
+	@$(CARGO) build --release --locked $(FEATURES) >&2
+	@scripts/stage.sh '$(abspath $(TARGET))/release/libdggs.so'

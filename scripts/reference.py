@@ -4,23 +4,9 @@ import re
 import shutil
 import sys
 
+import upgrade
 from harness import ROOT, cluster
 
-# Objects are listed under the file of sql/ that creates them.
-TOPICS = {
-    "cell": "The cell type",
-    "grid": "Grids and cells",
-    "layer": "Layers",
-    "distance": "Distance",
-    "raster": "Rasters",
-    "terrain": "Terrain",
-    "sites": "Zones and sites",
-    "geostat": "GPS logs and kriging",
-    "uncertainty": "Uncertainty and soil loss",
-    "generalize": "Generalization",
-    "publish": "Views for QGIS",
-    "styles": "Styles for QGIS",
-}
 OBJECTS = """
 SELECT name, signature, obj_description(objid, catalog)
 FROM (
@@ -59,9 +45,10 @@ def wrapped(signature: str) -> str:
 
 
 def reference(db: cluster.Database) -> str:
-    sources = {topic: (ROOT / f"sql/{topic}.sql").read_text() for topic in TOPICS}
-    entries: dict[str, dict[str, list[str]]] = {topic: {} for topic in TOPICS}
-    topics = list(TOPICS)
+    """Objects are listed under the file of sql/ that creates them, whose first line is the heading."""
+    topics = upgrade.files()
+    sources = {topic: (ROOT / f"sql/{topic}.sql").read_text() for topic in topics}
+    entries: dict[str, dict[str, list[str]]] = {topic: {} for topic in topics}
     for name, signature, comment in db.rows(OBJECTS):
         # Overloads share a name, so a comment's first words tell their files apart.
         start = " ".join(comment.replace("'", "''").split()[:4])
@@ -71,8 +58,8 @@ def reference(db: cluster.Database) -> str:
     text = (
         "# SQL reference\n\n`make docs` writes this page from the extension's comments, which `\\df+` shows in psql.\n"
     )
-    for topic, title in TOPICS.items():
-        text += f"\n## {title}\n"
+    for topic in filter(entries.get, topics):
+        text += f"\n## {sources[topic].splitlines()[0].strip('-. ')}\n"
         for comment, signatures in entries[topic].items():
             text += "\n```\n" + "\n".join(signatures) + f"\n```\n{comment}\n"
     return text

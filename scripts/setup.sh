@@ -4,7 +4,6 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-PGRX_VERSION=0.18.1
 PG_CONFIG=${PG_CONFIG:-pg_config}
 PYTHON=${PYTHON:-/usr/bin/python3}
 missing=()
@@ -32,9 +31,6 @@ if wants build; then
     need libclang-dev has_libclang
     need "postgresql-server-dev-$major" has_pg_file --includedir-server postgres.h
     need "postgresql-$major" has_pg_file --bindir initdb
-    if [[ $(cargo pgrx --version 2>/dev/null) != "cargo-pgrx $PGRX_VERSION" ]]; then
-        need libssl-dev pkg-config --exists openssl
-    fi
 fi
 if wants server; then
     need "postgresql-$major" has_pg_file --bindir initdb
@@ -78,15 +74,6 @@ if ((${#missing[@]})); then
     "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
 fi
 
-if wants build; then
-    if [[ $(cargo pgrx --version 2>/dev/null) != "cargo-pgrx $PGRX_VERSION" ]]; then
-        echo "Installing with cargo: cargo-pgrx $PGRX_VERSION. This takes some minutes." >&2
-        cargo install --locked cargo-pgrx --version "$PGRX_VERSION"
-    fi
-    if ! grep -qs "^pg$major " "${PGRX_HOME:-$HOME/.pgrx}/config.toml"; then
-        cargo pgrx init --no-run "--pg$major" "$(command -v "$PG_CONFIG")" >&2
-    fi
-fi
 if wants lint && [[ ! -x target/linters/bin/mypy ]]; then
     echo "Installing with pip, into target/linters: ruff, mypy" >&2
     "$PYTHON" -m venv target/linters

@@ -1,4 +1,4 @@
--- The type dggs_cell, with its casts, operators and operator classes.
+-- The cell type.
 
 CREATE TYPE dggs_cell;
 
@@ -122,39 +122,85 @@ IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_range_max'
 COMMENT ON FUNCTION dggs_range_max(dggs_cell) IS
     'The last cell, in sort order, among a cell and its descendants.';
 
--- The support functions turn these three into range tests.
+CREATE FUNCTION _dggs_cell_least(dggs_cell, dggs_cell) RETURNS dggs_cell
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE internal AS 'int8smaller';
+
+CREATE AGGREGATE min(cell dggs_cell) (
+    SFUNC = _dggs_cell_least, STYPE = dggs_cell, COMBINEFUNC = _dggs_cell_least, SORTOP = <, PARALLEL = SAFE
+);
+COMMENT ON AGGREGATE min(dggs_cell) IS 'The first cell in sort order.';
+
+CREATE FUNCTION _dggs_cell_greatest(dggs_cell, dggs_cell) RETURNS dggs_cell
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE internal AS 'int8larger';
+
+CREATE AGGREGATE max(cell dggs_cell) (
+    SFUNC = _dggs_cell_greatest, STYPE = dggs_cell, COMBINEFUNC = _dggs_cell_greatest, SORTOP = >, PARALLEL = SAFE
+);
+COMMENT ON AGGREGATE max(dggs_cell) IS 'The last cell in sort order.';
+
+-- The planner builds index conditions from these two, in src/pg/planner/.
+CREATE FUNCTION _dggs_lineage(cell dggs_cell) RETURNS dggs_cell[]
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_lineage';
+
+CREATE FUNCTION _dggs_range_bound(ancestors dggs_cell[], ranges int, bound int) RETURNS dggs_cell
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_range_bound';
+
+CREATE FUNCTION _dggs_contains_share(root internal, operator oid, operands internal, table_number int)
+RETURNS float8
+STABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_contains_share';
+
+CREATE FUNCTION _dggs_contains_join_share(
+    root internal, operator oid, operands internal, join_type int2, details internal
+)
+RETURNS float8
+STABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_contains_join_share';
+
+CREATE FUNCTION _dggs_within_share(root internal, operator oid, operands internal, table_number int)
+RETURNS float8
+STABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_within_share';
+
+CREATE FUNCTION _dggs_within_join_share(
+    root internal, operator oid, operands internal, join_type int2, details internal
+)
+RETURNS float8
+STABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_within_join_share';
+
+-- The support functions let these three use indexes and prune partitions.
 CREATE FUNCTION _dggs_contains_support(internal) RETURNS internal
 IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_contains_support';
 
-CREATE FUNCTION _dggs_contains(dggs_cell, dggs_cell) RETURNS boolean
-IMMUTABLE PARALLEL SAFE STRICT SUPPORT _dggs_contains_support LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_contains';
+CREATE FUNCTION _dggs_contains(a dggs_cell, b dggs_cell) RETURNS boolean
+IMMUTABLE PARALLEL SAFE STRICT LEAKPROOF SUPPORT _dggs_contains_support LANGUAGE c
+AS 'MODULE_PATHNAME', 'dggs_contains';
 
 CREATE FUNCTION _dggs_within_support(internal) RETURNS internal
 IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_within_support';
 
-CREATE FUNCTION _dggs_within(dggs_cell, dggs_cell) RETURNS boolean
-IMMUTABLE PARALLEL SAFE STRICT SUPPORT _dggs_within_support LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_within';
+CREATE FUNCTION _dggs_within(a dggs_cell, b dggs_cell) RETURNS boolean
+IMMUTABLE PARALLEL SAFE STRICT LEAKPROOF SUPPORT _dggs_within_support LANGUAGE c
+AS 'MODULE_PATHNAME', 'dggs_within';
 
 CREATE FUNCTION _dggs_overlaps_support(internal) RETURNS internal
 IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_overlaps_support';
 
-CREATE FUNCTION _dggs_overlaps(dggs_cell, dggs_cell) RETURNS boolean
-IMMUTABLE PARALLEL SAFE STRICT SUPPORT _dggs_overlaps_support LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_overlaps';
+CREATE FUNCTION _dggs_overlaps(a dggs_cell, b dggs_cell) RETURNS boolean
+IMMUTABLE PARALLEL SAFE STRICT LEAKPROOF SUPPORT _dggs_overlaps_support LANGUAGE c
+AS 'MODULE_PATHNAME', 'dggs_overlaps';
 
-CREATE FUNCTION _dggs_adjacent(dggs_cell, dggs_cell) RETURNS boolean
+CREATE FUNCTION _dggs_adjacent(a dggs_cell, b dggs_cell) RETURNS boolean
 IMMUTABLE PARALLEL SAFE STRICT COST 10 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_adjacent';
 
-CREATE FUNCTION _dggs_cell_distance(dggs_cell, dggs_cell) RETURNS float8
+CREATE FUNCTION _dggs_cell_distance(a dggs_cell, b dggs_cell) RETURNS float8
 IMMUTABLE PARALLEL SAFE STRICT COST 10 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_cell_distance';
 
 CREATE OPERATOR @> (
     LEFTARG = dggs_cell, RIGHTARG = dggs_cell, FUNCTION = _dggs_contains,
-    COMMUTATOR = <@, RESTRICT = contsel, JOIN = contjoinsel
+    COMMUTATOR = <@, RESTRICT = _dggs_contains_share, JOIN = _dggs_contains_join_share
 );
 COMMENT ON OPERATOR @> (dggs_cell, dggs_cell) IS 'Is an ancestor of, or is.';
 CREATE OPERATOR <@ (
     LEFTARG = dggs_cell, RIGHTARG = dggs_cell, FUNCTION = _dggs_within,
-    COMMUTATOR = @>, RESTRICT = contsel, JOIN = contjoinsel
+    COMMUTATOR = @>, RESTRICT = _dggs_within_share, JOIN = _dggs_within_join_share
 );
 COMMENT ON OPERATOR <@ (dggs_cell, dggs_cell) IS 'Is a descendant of, or is.';
 CREATE OPERATOR && (

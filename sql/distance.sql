@@ -1,15 +1,22 @@
 -- The distance transform.
 
-CREATE FUNCTION _dggs_distance_transform(bytea, int, int, bytea, text, boolean, boolean, float8)
+CREATE FUNCTION _dggs_distance_transform_rows(internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_distance_transform_rows';
+
+CREATE FUNCTION _dggs_distance_transform(
+    geom bytea, base int, target int, region bytea, grid text, use_spheroid boolean, signed boolean,
+    max_distance float8
+)
 RETURNS TABLE (cell dggs_cell, distance float8)
-IMMUTABLE PARALLEL SAFE COST 1000 ROWS 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_distance_transform';
+IMMUTABLE PARALLEL SAFE COST 1000 ROWS 10000 SUPPORT _dggs_distance_transform_rows LANGUAGE c
+AS 'MODULE_PATHNAME', 'dggs_distance_transform';
 
 CREATE FUNCTION dggs_distance_transform(
     geom geometry, base int, target int, region geometry = NULL, grid text = 'disdyakis',
     use_spheroid boolean = true, signed boolean = false, max_distance float8 = NULL
 )
 RETURNS TABLE (cell dggs_cell, distance float8)
-IMMUTABLE PARALLEL SAFE ROWS 10000 LANGUAGE sql
+IMMUTABLE PARALLEL SAFE ROWS 10000 SUPPORT _dggs_distance_transform_rows LANGUAGE sql
 BEGIN ATOMIC
     SELECT * FROM _dggs_distance_transform(
         _dggs_wkb(geom), base, target, _dggs_wkb(region), grid, use_spheroid, signed, max_distance
@@ -20,7 +27,8 @@ COMMENT ON FUNCTION dggs_distance_transform(geometry, int, int, geometry, text, 
     'geometry.';
 
 CREATE FUNCTION _dggs_distance_transform_stats(
-    bytea, int, int, bytea, text, int, OUT cells bigint, OUT operations bigint
+    geom bytea, base int, target int, region bytea, grid text, step int, OUT cells bigint,
+    OUT operations bigint
 )
 IMMUTABLE PARALLEL SAFE COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_distance_transform_stats';
 

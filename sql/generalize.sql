@@ -2,7 +2,10 @@
 --
 -- Layers and rasters share the Rust functions. A flag before each map tells which of the two it is.
 
-CREATE FUNCTION _dggs_generalize(boolean, dggs_layer, float8, text, float8[], bigint, bigint, boolean)
+CREATE FUNCTION _dggs_generalize(
+    classes_is_raster boolean, classes dggs_layer, min_area float8, distances text, weights float8[],
+    iterations bigint, seed bigint, enforce_min_area boolean
+)
 RETURNS dggs_layer
 IMMUTABLE PARALLEL SAFE COST 100000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_generalize';
 
@@ -20,7 +23,8 @@ COMMENT ON FUNCTION dggs_generalize(dggs_layer, float8, jsonb, float8[], bigint,
     'square metres.';
 
 CREATE FUNCTION _dggs_generalize_levels(
-    boolean, dggs_layer, float8, text, float8[], bigint, bigint, boolean, float8[]
+    classes_is_raster boolean, classes dggs_layer, min_area float8, distances text, weights float8[],
+    iterations bigint, seed bigint, enforce_min_area boolean, min_areas float8[]
 )
 RETURNS TABLE (min_area float8, result dggs_layer)
 IMMUTABLE PARALLEL SAFE COST 100000 ROWS 3 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_generalize_levels';
@@ -39,7 +43,10 @@ END;
 COMMENT ON FUNCTION dggs_generalize_levels(dggs_layer, float8[], jsonb, float8[], bigint, bigint, boolean) IS
     'One map for each area, the smallest first. Each only merges patches of the one before.';
 
-CREATE FUNCTION _dggs_generalize_trace(boolean, dggs_layer, float8, text, float8[], bigint, bigint, boolean)
+CREATE FUNCTION _dggs_generalize_trace(
+    classes_is_raster boolean, classes dggs_layer, min_area float8, distances text, weights float8[],
+    iterations bigint, seed bigint, enforce_min_area boolean
+)
 RETURNS TABLE (iteration bigint, temperature float8, energy float8)
 IMMUTABLE PARALLEL SAFE COST 100000 ROWS 200 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_generalize_trace';
 
@@ -58,9 +65,9 @@ COMMENT ON FUNCTION dggs_generalize_trace(dggs_layer, float8, jsonb, float8[], b
     'The course of dggs_generalize''s search. The last energy is the cost of its result.';
 
 CREATE FUNCTION _dggs_generalization_cost(
-    boolean, dggs_layer, boolean, dggs_layer, float8, text, float8[], OUT total float8, OUT area float8,
-    OUT shape float8, OUT taxonomic float8, OUT proportion float8, OUT patches bigint,
-    OUT small_patches bigint
+    classes_is_raster boolean, classes dggs_layer, result_is_raster boolean, result dggs_layer,
+    min_area float8, distances text, weights float8[], OUT total float8, OUT area float8, OUT shape float8,
+    OUT taxonomic float8, OUT proportion float8, OUT patches bigint, OUT small_patches bigint
 )
 IMMUTABLE PARALLEL SAFE COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_generalization_cost';
 
@@ -78,7 +85,10 @@ END;
 COMMENT ON FUNCTION dggs_generalization_cost(dggs_layer, dggs_layer, float8, jsonb, float8[]) IS
     'The four costs of a result before weighting, and their weighted total.';
 
-CREATE FUNCTION _dggs_generalize(boolean, bytea, float8, text, float8[], bigint, bigint, boolean)
+CREATE FUNCTION _dggs_generalize(
+    classes_is_raster boolean, classes bytea, min_area float8, distances text, weights float8[],
+    iterations bigint, seed bigint, enforce_min_area boolean
+)
 RETURNS bytea
 IMMUTABLE PARALLEL SAFE COST 100000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_generalize';
 
@@ -95,7 +105,8 @@ COMMENT ON FUNCTION dggs_generalize(raster, float8, jsonb, float8[], bigint, big
     'The same for a raster''s first band.';
 
 CREATE FUNCTION _dggs_generalize_levels(
-    boolean, bytea, float8, text, float8[], bigint, bigint, boolean, float8[]
+    classes_is_raster boolean, classes bytea, min_area float8, distances text, weights float8[],
+    iterations bigint, seed bigint, enforce_min_area boolean, min_areas float8[]
 )
 RETURNS TABLE (min_area float8, result bytea)
 IMMUTABLE PARALLEL SAFE COST 100000 ROWS 3 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_generalize_levels';
@@ -114,7 +125,10 @@ END;
 COMMENT ON FUNCTION dggs_generalize_levels(raster, float8[], jsonb, float8[], bigint, bigint, boolean) IS
     'The same for a raster''s first band.';
 
-CREATE FUNCTION _dggs_generalize_trace(boolean, bytea, float8, text, float8[], bigint, bigint, boolean)
+CREATE FUNCTION _dggs_generalize_trace(
+    classes_is_raster boolean, classes bytea, min_area float8, distances text, weights float8[],
+    iterations bigint, seed bigint, enforce_min_area boolean
+)
 RETURNS TABLE (iteration bigint, temperature float8, energy float8)
 IMMUTABLE PARALLEL SAFE COST 100000 ROWS 200 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_generalize_trace';
 
@@ -133,9 +147,9 @@ COMMENT ON FUNCTION dggs_generalize_trace(raster, float8, jsonb, float8[], bigin
     'The same for a raster''s first band.';
 
 CREATE FUNCTION _dggs_generalization_cost(
-    boolean, bytea, boolean, bytea, float8, text, float8[], OUT total float8, OUT area float8,
-    OUT shape float8, OUT taxonomic float8, OUT proportion float8, OUT patches bigint,
-    OUT small_patches bigint
+    classes_is_raster boolean, classes bytea, result_is_raster boolean, result bytea, min_area float8,
+    distances text, weights float8[], OUT total float8, OUT area float8, OUT shape float8,
+    OUT taxonomic float8, OUT proportion float8, OUT patches bigint, OUT small_patches bigint
 )
 IMMUTABLE PARALLEL SAFE COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_generalization_cost';
 

@@ -4,10 +4,19 @@
 -- work with any search_path. A wrapper is not STRICT, since PostgreSQL would then not inline it, and would
 -- store every row twice. The Rust side treats NULL for it.
 
+CREATE FUNCTION _dggs_straighten_empty_curves(bytea) RETURNS bytea
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_straighten_empty_curves';
+
 -- SRID 0 passes through, for Rust to refuse with a hint.
 CREATE FUNCTION _dggs_wkb(geom geometry) RETURNS bytea
 IMMUTABLE PARALLEL SAFE LANGUAGE sql
-RETURN ST_AsEWKB(CASE WHEN ST_SRID(geom) = 0 THEN geom ELSE ST_Transform(ST_CurveToLine(geom), 4326) END);
+RETURN ST_AsEWKB(CASE
+    WHEN ST_SRID(geom) = 0 THEN geom
+    WHEN ST_GeometryType(geom) IN (
+        'ST_Point', 'ST_Polygon', 'ST_MultiPolygon', 'ST_MultiPoint', 'ST_LineString', 'ST_MultiLineString'
+    ) THEN ST_Transform(geom, 4326)
+    ELSE ST_Transform(ST_CurveToLine(ST_GeomFromEWKB(_dggs_straighten_empty_curves(ST_AsEWKB(geom)))), 4326)
+END);
 
 CREATE FUNCTION _dggs_cell(bytea, int, text) RETURNS dggs_cell
 IMMUTABLE PARALLEL SAFE STRICT COST 10 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_cell';
@@ -58,16 +67,24 @@ CREATE FUNCTION dggs_children(cell dggs_cell) RETURNS SETOF dggs_cell
 IMMUTABLE PARALLEL SAFE STRICT ROWS 4 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_children';
 COMMENT ON FUNCTION dggs_children(dggs_cell) IS 'The children of a cell, in order.';
 
+CREATE FUNCTION _dggs_descendants_rows(internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_descendants_rows';
+
 CREATE FUNCTION dggs_children(cell dggs_cell, resolution int) RETURNS SETOF dggs_cell
-IMMUTABLE PARALLEL SAFE STRICT ROWS 256 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_descendants';
+IMMUTABLE PARALLEL SAFE STRICT ROWS 256 SUPPORT _dggs_descendants_rows LANGUAGE c
+AS 'MODULE_PATHNAME', 'dggs_descendants';
 COMMENT ON FUNCTION dggs_children(dggs_cell, int) IS 'The descendants of a cell at a resolution, in order.';
 
 CREATE FUNCTION dggs_neighbors(cell dggs_cell) RETURNS SETOF dggs_cell
 IMMUTABLE PARALLEL SAFE STRICT ROWS 6 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_neighbors';
 COMMENT ON FUNCTION dggs_neighbors(dggs_cell) IS 'The cells that share a side with a cell.';
 
+CREATE FUNCTION _dggs_disk_rows(internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_disk_rows';
+
 CREATE FUNCTION dggs_disk(cell dggs_cell, k int) RETURNS SETOF dggs_cell
-IMMUTABLE PARALLEL SAFE STRICT ROWS 20 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_disk';
+IMMUTABLE PARALLEL SAFE STRICT ROWS 20 SUPPORT _dggs_disk_rows LANGUAGE c
+AS 'MODULE_PATHNAME', 'dggs_disk';
 COMMENT ON FUNCTION dggs_disk(dggs_cell, int) IS
     'The cells within k steps across sides, the cell itself included.';
 
@@ -90,12 +107,16 @@ IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_from_id';
 COMMENT ON FUNCTION dggs_from_id(text, text, int) IS
     'The cell of a native id. DGGRID''s sequence numbers need their resolution.';
 
-CREATE FUNCTION _dggs_cover(bytea, int, text, text) RETURNS SETOF dggs_cell
-IMMUTABLE PARALLEL SAFE STRICT COST 100 ROWS 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_cover';
+CREATE FUNCTION _dggs_cover_rows(internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_cover_rows';
+
+CREATE FUNCTION _dggs_cover(geom bytea, resolution int, grid text, mode text) RETURNS SETOF dggs_cell
+IMMUTABLE PARALLEL SAFE STRICT COST 100 ROWS 10000 SUPPORT _dggs_cover_rows LANGUAGE c
+AS 'MODULE_PATHNAME', 'dggs_cover';
 
 CREATE FUNCTION dggs_cover(geom geometry, resolution int, grid text = 'disdyakis', mode text = 'center')
 RETURNS SETOF dggs_cell
-IMMUTABLE PARALLEL SAFE ROWS 10000 LANGUAGE sql
+IMMUTABLE PARALLEL SAFE ROWS 10000 SUPPORT _dggs_cover_rows LANGUAGE sql
 BEGIN ATOMIC
     SELECT * FROM _dggs_cover(_dggs_wkb(geom), resolution, grid, mode);
 END;
@@ -103,11 +124,15 @@ COMMENT ON FUNCTION dggs_cover(geometry, int, text, text) IS
     'The cells of a geometry, in order: those whose ''center'' is in it, that ''overlap'' it, or that lie '
     '''within'' it.';
 
+CREATE FUNCTION _dggs_cells_rows(internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_cells_rows';
+
 CREATE FUNCTION dggs_cells(resolution int, grid text = 'disdyakis') RETURNS SETOF dggs_cell
-IMMUTABLE PARALLEL SAFE STRICT ROWS 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_cells';
+IMMUTABLE PARALLEL SAFE STRICT ROWS 10000 SUPPORT _dggs_cells_rows LANGUAGE c
+AS 'MODULE_PATHNAME', 'dggs_cells';
 COMMENT ON FUNCTION dggs_cells(int, text) IS 'All the cells of a resolution, in order.';
 
-CREATE FUNCTION _dggs_partition_bounds(bytea, int, int, text)
+CREATE FUNCTION _dggs_partition_bounds(region bytea, resolution int, parts int, grid text)
 RETURNS TABLE (part int, from_cell dggs_cell, to_cell dggs_cell, cells bigint)
 IMMUTABLE PARALLEL SAFE STRICT COST 10000 ROWS 10 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_partition_bounds';
 
@@ -125,8 +150,12 @@ CREATE FUNCTION dggs_compact(cells dggs_cell[]) RETURNS SETOF dggs_cell
 IMMUTABLE PARALLEL SAFE STRICT ROWS 100 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_compact';
 COMMENT ON FUNCTION dggs_compact(dggs_cell[]) IS 'The fewest cells that have the same descendants as these.';
 
+CREATE FUNCTION _dggs_uncompact_rows(internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_uncompact_rows';
+
 CREATE FUNCTION dggs_uncompact(cells dggs_cell[], resolution int) RETURNS SETOF dggs_cell
-IMMUTABLE PARALLEL SAFE STRICT ROWS 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_uncompact';
+IMMUTABLE PARALLEL SAFE STRICT ROWS 10000 SUPPORT _dggs_uncompact_rows LANGUAGE c
+AS 'MODULE_PATHNAME', 'dggs_uncompact';
 COMMENT ON FUNCTION dggs_uncompact(dggs_cell[], int) IS
     'The descendants of these cells at a resolution, each once.';
 
@@ -140,35 +169,6 @@ RETURNS TABLE (resolution int, cells bigint, area float8, spacing float8)
 IMMUTABLE PARALLEL SAFE STRICT ROWS 26 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_resolutions';
 COMMENT ON FUNCTION dggs_resolutions(text) IS
     'A grid''s resolutions, each with its count of cells, their area and the metres between their centres.';
-
-CREATE FUNCTION _dggs_union_step(internal, dggs_cell) RETURNS internal
-IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_union_step';
-
-CREATE FUNCTION _dggs_layer_combine(internal, internal) RETURNS internal
-IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_layer_combine';
-
--- Only a parallel plan serializes, so that step carries the cost of starting one.
-CREATE FUNCTION _dggs_serialize_support(internal) RETURNS internal
-IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_serialize_support';
-
-CREATE FUNCTION _dggs_layer_serialize(internal) RETURNS bytea
-IMMUTABLE PARALLEL SAFE STRICT SUPPORT _dggs_serialize_support LANGUAGE c
-AS 'MODULE_PATHNAME', 'dggs_layer_serialize';
-
-CREATE FUNCTION _dggs_layer_deserialize(bytea, internal) RETURNS internal
-IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_layer_deserialize';
-
--- A geometry cannot be made without PostGIS, so Rust calls it for this one.
-CREATE FUNCTION _dggs_union_final(internal) RETURNS geometry
-IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_union_final';
-
-CREATE AGGREGATE dggs_union(cell dggs_cell) (
-    SFUNC = _dggs_union_step, FINALFUNC = _dggs_union_final, STYPE = internal, COMBINEFUNC = _dggs_layer_combine,
-    SERIALFUNC = _dggs_layer_serialize, DESERIALFUNC = _dggs_layer_deserialize, PARALLEL = SAFE
-);
-COMMENT ON AGGREGATE dggs_union(dggs_cell) IS
-    'The dissolved outline of cells. Coarser cells stand for their descendants at the finest resolution '
-    'among them.';
 
 -- The PostGIS functions that Rust calls, bound here as the wrappers bind theirs.
 CREATE FUNCTION _dggs_postgis() RETURNS oid[]

@@ -1,4 +1,4 @@
--- The type dggs_layer, and its functions and operators.
+-- Layers.
 
 CREATE TYPE dggs_layer;
 
@@ -24,12 +24,28 @@ COMMENT ON TYPE dggs_layer IS 'A whole map: one number for each of a set of cell
 CREATE FUNCTION _dggs_layer_step(internal, dggs_cell, float8) RETURNS internal
 IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_layer_step';
 
+CREATE FUNCTION _dggs_layer_combine(state internal, other internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_layer_combine';
+
+-- Only a parallel plan serializes, so that step carries the cost of starting one.
+CREATE FUNCTION _dggs_serialize_support(internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_serialize_support';
+
+CREATE FUNCTION _dggs_layer_serialize(internal) RETURNS bytea
+IMMUTABLE PARALLEL SAFE STRICT SUPPORT _dggs_serialize_support LANGUAGE c
+AS 'MODULE_PATHNAME', 'dggs_layer_serialize';
+
+CREATE FUNCTION _dggs_layer_deserialize(bytea, internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_layer_deserialize';
+
 CREATE FUNCTION _dggs_layer_final(internal) RETURNS dggs_layer
 IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_layer_final';
 
+-- SSPACE is that of a usual field. It keeps a hash aggregate from starting too many groups at once.
 CREATE AGGREGATE dggs_layer_agg(cell dggs_cell, value float8) (
     SFUNC = _dggs_layer_step, FINALFUNC = _dggs_layer_final, STYPE = internal, COMBINEFUNC = _dggs_layer_combine,
-    SERIALFUNC = _dggs_layer_serialize, DESERIALFUNC = _dggs_layer_deserialize, PARALLEL = SAFE
+    SERIALFUNC = _dggs_layer_serialize, DESERIALFUNC = _dggs_layer_deserialize,
+    SSPACE = 262144, PARALLEL = SAFE
 );
 COMMENT ON AGGREGATE dggs_layer_agg(dggs_cell, float8) IS
     'A layer from rows. NULL and NaN are skipped, and a repeated cell is an error.';
@@ -38,7 +54,7 @@ COMMENT ON AGGREGATE dggs_layer_agg(dggs_cell, float8) IS
 CREATE FUNCTION _dggs_list_step(internal, dggs_layer) RETURNS internal
 IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_list_step';
 
-CREATE FUNCTION _dggs_list_combine(internal, internal) RETURNS internal
+CREATE FUNCTION _dggs_list_combine(state internal, other internal) RETURNS internal
 IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_list_combine';
 
 CREATE FUNCTION _dggs_list_serialize(internal) RETURNS bytea
@@ -47,8 +63,12 @@ IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_list_seria
 CREATE FUNCTION _dggs_list_deserialize(bytea, internal) RETURNS internal
 IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_list_deserialize';
 
+CREATE FUNCTION _dggs_unnest_rows(internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_unnest_rows';
+
 CREATE FUNCTION dggs_unnest(layer dggs_layer) RETURNS TABLE (cell dggs_cell, value float8)
-IMMUTABLE PARALLEL SAFE STRICT ROWS 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_unnest';
+IMMUTABLE PARALLEL SAFE STRICT ROWS 10000 SUPPORT _dggs_unnest_rows LANGUAGE c
+AS 'MODULE_PATHNAME', 'dggs_unnest';
 COMMENT ON FUNCTION dggs_unnest(dggs_layer) IS 'A layer''s cells and values, in order.';
 
 CREATE FUNCTION dggs_value(layer dggs_layer, cell dggs_cell) RETURNS float8
@@ -103,16 +123,69 @@ IMMUTABLE PARALLEL SAFE STRICT LANGUAGE internal AS 'byteane';
 
 CREATE OPERATOR = (
     LEFTARG = dggs_layer, RIGHTARG = dggs_layer, FUNCTION = _dggs_layer_eq,
-    COMMUTATOR = =, NEGATOR = <>
+    COMMUTATOR = =, NEGATOR = <>, RESTRICT = eqsel, JOIN = eqjoinsel, HASHES, MERGES
 );
 COMMENT ON OPERATOR = (dggs_layer, dggs_layer) IS 'Has the same cells and values.';
 CREATE OPERATOR <> (
     LEFTARG = dggs_layer, RIGHTARG = dggs_layer, FUNCTION = _dggs_layer_ne,
-    COMMUTATOR = <>, NEGATOR = =
+    COMMUTATOR = <>, NEGATOR = =, RESTRICT = neqsel, JOIN = neqjoinsel
 );
 COMMENT ON OPERATOR <> (dggs_layer, dggs_layer) IS 'Differs in a cell or a value.';
 
-CREATE FUNCTION _dggs_apply(dggs_layer, text, dggs_layer) RETURNS dggs_layer
+CREATE FUNCTION _dggs_layer_lt(dggs_layer, dggs_layer) RETURNS boolean
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE internal AS 'bytealt';
+CREATE OPERATOR < (
+    LEFTARG = dggs_layer, RIGHTARG = dggs_layer, FUNCTION = _dggs_layer_lt,
+    COMMUTATOR = >, NEGATOR = >=, RESTRICT = scalarltsel, JOIN = scalarltjoinsel
+);
+COMMENT ON OPERATOR < (dggs_layer, dggs_layer) IS
+    'Sorts before. The order of layers means nothing: it serves DISTINCT and indexes.';
+
+CREATE FUNCTION _dggs_layer_le(dggs_layer, dggs_layer) RETURNS boolean
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE internal AS 'byteale';
+CREATE OPERATOR <= (
+    LEFTARG = dggs_layer, RIGHTARG = dggs_layer, FUNCTION = _dggs_layer_le,
+    COMMUTATOR = >=, NEGATOR = >, RESTRICT = scalarlesel, JOIN = scalarlejoinsel
+);
+COMMENT ON OPERATOR <= (dggs_layer, dggs_layer) IS 'Sorts before, or is equal.';
+
+CREATE FUNCTION _dggs_layer_gt(dggs_layer, dggs_layer) RETURNS boolean
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE internal AS 'byteagt';
+CREATE OPERATOR > (
+    LEFTARG = dggs_layer, RIGHTARG = dggs_layer, FUNCTION = _dggs_layer_gt,
+    COMMUTATOR = <, NEGATOR = <=, RESTRICT = scalargtsel, JOIN = scalargtjoinsel
+);
+COMMENT ON OPERATOR > (dggs_layer, dggs_layer) IS 'Sorts after.';
+
+CREATE FUNCTION _dggs_layer_ge(dggs_layer, dggs_layer) RETURNS boolean
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE internal AS 'byteage';
+CREATE OPERATOR >= (
+    LEFTARG = dggs_layer, RIGHTARG = dggs_layer, FUNCTION = _dggs_layer_ge,
+    COMMUTATOR = <=, NEGATOR = <, RESTRICT = scalargesel, JOIN = scalargejoinsel
+);
+COMMENT ON OPERATOR >= (dggs_layer, dggs_layer) IS 'Sorts after, or is equal.';
+
+CREATE FUNCTION _dggs_layer_cmp(dggs_layer, dggs_layer) RETURNS int
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE internal AS 'byteacmp';
+
+CREATE OPERATOR CLASS dggs_layer_ops DEFAULT FOR TYPE dggs_layer USING btree AS
+    OPERATOR 1 <, OPERATOR 2 <=, OPERATOR 3 =, OPERATOR 4 >=, OPERATOR 5 >,
+    FUNCTION 1 _dggs_layer_cmp(dggs_layer, dggs_layer);
+COMMENT ON OPERATOR CLASS dggs_layer_ops USING btree IS 'Sorts layers by their bytes.';
+
+CREATE FUNCTION _dggs_layer_hash(dggs_layer) RETURNS int
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE internal AS 'hashvarlena';
+
+CREATE FUNCTION _dggs_layer_hash_extended(dggs_layer, bigint) RETURNS bigint
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE internal AS 'hashvarlenaextended';
+
+CREATE OPERATOR CLASS dggs_layer_ops DEFAULT FOR TYPE dggs_layer USING hash AS
+    OPERATOR 1 =,
+    FUNCTION 1 _dggs_layer_hash(dggs_layer),
+    FUNCTION 2 _dggs_layer_hash_extended(dggs_layer, bigint);
+COMMENT ON OPERATOR CLASS dggs_layer_ops USING hash IS 'Hashes layers.';
+
+CREATE FUNCTION _dggs_apply(a dggs_layer, symbol text, b dggs_layer) RETURNS dggs_layer
 IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_layer_with_layer';
 
 CREATE FUNCTION _dggs_apply(dggs_layer, text, float8) RETURNS dggs_layer
@@ -192,3 +265,62 @@ IMMUTABLE PARALLEL SAFE LANGUAGE sql
 RETURN _dggs_apply(a, '/', b);
 CREATE OPERATOR / (LEFTARG = float8, RIGHTARG = dggs_layer, FUNCTION = _dggs_divide);
 COMMENT ON OPERATOR / (float8, dggs_layer) IS 'The quotient, cell by cell.';
+
+CREATE FUNCTION _dggs_union_step(internal, dggs_cell) RETURNS internal
+IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_union_step';
+
+-- A geometry cannot be made without PostGIS, so Rust calls it for this one.
+CREATE FUNCTION _dggs_union_final(internal) RETURNS geometry
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_union_final';
+
+CREATE AGGREGATE dggs_union(cell dggs_cell) (
+    SFUNC = _dggs_union_step, FINALFUNC = _dggs_union_final, STYPE = internal, COMBINEFUNC = _dggs_layer_combine,
+    SERIALFUNC = _dggs_layer_serialize, DESERIALFUNC = _dggs_layer_deserialize,
+    SSPACE = 262144, PARALLEL = SAFE
+);
+COMMENT ON AGGREGATE dggs_union(dggs_cell) IS
+    'The dissolved outline of cells. Coarser cells stand for their descendants at the finest resolution '
+    'among them.';
+
+CREATE FUNCTION _dggs_outline(dggs_layer) RETURNS bytea
+IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_outline';
+
+CREATE FUNCTION dggs_focal(layer dggs_layer, rings int, statistic text) RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_focal';
+COMMENT ON FUNCTION dggs_focal(dggs_layer, int, text) IS
+    'The ''mean'', ''median'', ''min'', ''max'', ''range'', ''sum'', ''stddev'', ''count'' or ''mode'' of '
+    'the values in each cell''s dggs_disk.';
+
+CREATE FUNCTION dggs_pyramid(
+    layer dggs_layer, resolution int, weighting text = 'area', rounded boolean = false
+)
+RETURNS TABLE (cell dggs_cell, mean float8, min float8, max float8, area float8)
+IMMUTABLE PARALLEL SAFE STRICT COST 10000 ROWS 5000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_pyramid';
+COMMENT ON FUNCTION dggs_pyramid(dggs_layer, int, text, boolean) IS
+    'Every level from the layer''s parent up to a resolution. area is the square metres of the layer that a '
+    'row stands for.';
+
+CREATE FUNCTION dggs_tiles(layer dggs_layer, tile_resolution int)
+RETURNS TABLE (tile dggs_cell, layer dggs_layer)
+IMMUTABLE PARALLEL SAFE STRICT COST 10000 ROWS 100 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_tiles';
+COMMENT ON FUNCTION dggs_tiles(dggs_layer, int) IS
+    'Splits a layer into one layer for each of its ancestors at a resolution.';
+
+CREATE FUNCTION dggs_tile(layer dggs_layer, tile dggs_cell, rings int = 0) RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_tile';
+COMMENT ON FUNCTION dggs_tile(dggs_layer, dggs_cell, int) IS
+    'The part of a layer that descends from a cell, with a margin of so many rings of cells.';
+
+CREATE FUNCTION dggs_tiles_around(tile dggs_cell) RETURNS SETOF dggs_cell
+IMMUTABLE PARALLEL SAFE STRICT COST 1000 ROWS 13 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_tiles_around';
+COMMENT ON FUNCTION dggs_tiles_around(dggs_cell) IS 'A tile and the tiles that hold its margin.';
+
+CREATE FUNCTION _dggs_mosaic_final(internal) RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_mosaic_final';
+
+CREATE AGGREGATE dggs_mosaic(layer dggs_layer) (
+    FINALFUNC = _dggs_mosaic_final, SFUNC = _dggs_list_step, STYPE = internal, COMBINEFUNC = _dggs_list_combine,
+    SERIALFUNC = _dggs_list_serialize, DESERIALFUNC = _dggs_list_deserialize,
+    SSPACE = 1048576, PARALLEL = SAFE
+);
+COMMENT ON AGGREGATE dggs_mosaic(dggs_layer) IS 'One layer from layers that share no cell.';

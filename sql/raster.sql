@@ -1,6 +1,6 @@
 -- From rasters to cells, and back.
 
-CREATE FUNCTION _dggs_no_such_band(int, int) RETURNS bytea
+CREATE FUNCTION _dggs_no_such_band(band int, bands int) RETURNS bytea
 IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_no_such_band';
 
 -- One band as bytes, read into the database if it is outside.
@@ -8,12 +8,14 @@ CREATE FUNCTION _dggs_band(rast raster, band int) RETURNS bytea
 IMMUTABLE PARALLEL SAFE LANGUAGE sql
 RETURN CASE
     WHEN ST_IsEmpty(rast) THEN NULL
-    WHEN band = 1 AND ST_NumBands(rast) = 1 THEN ST_AsBinary(rast, true)
-    WHEN band BETWEEN 1 AND ST_NumBands(rast) THEN ST_AsBinary(ST_Band(rast, ARRAY[band]), true)
+    WHEN band = 1 AND ST_NumBands(rast) = 1 THEN ST_AsWKB(rast, true)
+    WHEN band BETWEEN 1 AND ST_NumBands(rast) THEN ST_AsWKB(ST_Band(rast, ARRAY[band]), true)
     ELSE _dggs_no_such_band(band, ST_NumBands(rast))
 END;
 
-CREATE FUNCTION _dggs_quantize(bytea, int, text, text, bytea, boolean)
+CREATE FUNCTION _dggs_quantize(
+    band bytea, resolution int, grid text, method text, region bytea, void_edges boolean
+)
 RETURNS TABLE (cell dggs_cell, value float8)
 IMMUTABLE PARALLEL SAFE COST 1000 ROWS 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_quantize';
 
@@ -31,7 +33,10 @@ COMMENT ON FUNCTION dggs_quantize(raster, int, text, text, int, geometry, boolea
     '''min'', ''max'', ''sum'' and ''mode'' summarize what the cell covers.';
 
 -- The table may be temporary, which a parallel worker cannot read.
-CREATE FUNCTION _dggs_quantize(regclass, name, int, int, text, text, bytea, boolean)
+CREATE FUNCTION _dggs_quantize(
+    tiles regclass, raster_column name, band int, resolution int, grid text, method text, region bytea,
+    void_edges boolean
+)
 RETURNS TABLE (cell dggs_cell, value float8)
 STABLE PARALLEL RESTRICTED COST 10000 ROWS 100000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_quantize_table';
 
@@ -47,6 +52,34 @@ END;
 COMMENT ON FUNCTION dggs_quantize(regclass, name, int, text, text, int, geometry, boolean) IS
     'The same for a table of aligned tiles, read as one raster.';
 
+-- The table that a name stands for. pg_restore, and PostgreSQL 17 and later, refresh a materialized view
+-- without the search_path that it was made with. The table is then sought where its maker will have had it.
+CREATE FUNCTION _dggs_table_named(name text) RETURNS regclass
+STABLE PARALLEL RESTRICTED STRICT LANGUAGE plpgsql AS $$
+DECLARE
+    tiles regclass = to_regclass(name);
+BEGIN
+    IF tiles IS NULL THEN
+        -- A view that is being refreshed has a second heap, which is named after it.
+        WITH candidates AS (
+            SELECT t.oid, count(*) OVER () = 1 AS is_only,
+                array_position(ARRAY[v.relnamespace, to_regnamespace(quote_ident(current_user)), to_regnamespace('public')]::oid[],
+                    t.relnamespace) AS rank
+            FROM pg_catalog.pg_class AS v
+            JOIN pg_catalog.pg_class AS heap ON heap.relname = ('pg_temp_' || v.oid)::name
+            JOIN pg_catalog.pg_class AS t ON ARRAY[t.relname::text] = parse_ident(name) AND t.relkind IN ('r', 'p', 'v', 'm', 'f')
+            WHERE v.relkind = 'm' AND has_schema_privilege(t.relnamespace, 'USAGE') AND t.relpersistence <> 't'
+        )
+        SELECT oid INTO tiles FROM candidates WHERE is_only OR rank IS NOT NULL ORDER BY rank LIMIT 1;
+        IF tiles IS NOT NULL THEN
+            RAISE NOTICE 'the table "%" is not on the search_path, so % is read', name, tiles
+                USING HINT = format('Bind the view to its table: write %L::regclass.', tiles);
+        END IF;
+    END IF;
+    RETURN coalesce(tiles, name::regclass);
+END
+$$;
+
 -- Without the next two forms, a call with only string literals and NULLs would be ambiguous.
 CREATE FUNCTION dggs_quantize(
     tiles text, raster_column name, resolution int = NULL, grid text = 'disdyakis', method text = 'bilinear',
@@ -55,10 +88,12 @@ CREATE FUNCTION dggs_quantize(
 RETURNS TABLE (cell dggs_cell, value float8)
 STABLE PARALLEL RESTRICTED ROWS 100000 LANGUAGE sql
 BEGIN ATOMIC
-    SELECT * FROM dggs_quantize(tiles::regclass, raster_column, resolution, grid, method, band, region, void_edges);
+    SELECT * FROM dggs_quantize(
+        _dggs_table_named(tiles), raster_column, resolution, grid, method, band, region, void_edges
+    );
 END;
 COMMENT ON FUNCTION dggs_quantize(text, name, int, text, text, int, geometry, boolean) IS
-    'The same for a table''s name as text.';
+    'The same for a table''s name as text, which is looked up at each call. In a view, cast it to regclass.';
 
 CREATE FUNCTION dggs_quantize(
     tiles text, raster_column name, resolution text, grid text = 'disdyakis', method text = 'bilinear',
@@ -70,9 +105,12 @@ BEGIN ATOMIC
     SELECT * FROM dggs_quantize(tiles, raster_column, resolution::int, grid, method, band, region, void_edges);
 END;
 COMMENT ON FUNCTION dggs_quantize(text, name, text, text, text, int, geometry, boolean) IS
-    'The same for a table''s name as text.';
+    'The same for a table''s name as text, which is looked up at each call. In a view, cast it to regclass.';
 
-CREATE FUNCTION _dggs_quantize_tiles(regclass, name, int, int, text, text, bytea, boolean, int)
+CREATE FUNCTION _dggs_quantize_tiles(
+    tiles regclass, raster_column name, band int, resolution int, grid text, method text, region bytea,
+    void_edges boolean, tile_resolution int
+)
 RETURNS TABLE (tile dggs_cell, layer dggs_layer)
 STABLE PARALLEL RESTRICTED COST 10000 ROWS 100 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_quantize_tiles';
 

@@ -1,32 +1,8 @@
--- Zones and sampling sites.
-
-CREATE FUNCTION dggs_ndvi(red float8, nir float8) RETURNS float8
-IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_ndvi';
-COMMENT ON FUNCTION dggs_ndvi(float8, float8) IS
-    '(nir - red) / (nir + red), or NULL where that is undefined.';
-
-CREATE FUNCTION _dggs_fertility_final(internal) RETURNS dggs_layer
-IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_fertility_final';
-
-CREATE AGGREGATE dggs_fertility_index(layer dggs_layer) (
-    FINALFUNC = _dggs_fertility_final, SFUNC = _dggs_list_step, STYPE = internal, COMBINEFUNC = _dggs_list_combine,
-    SERIALFUNC = _dggs_list_serialize, DESERIALFUNC = _dggs_list_deserialize, PARALLEL = SAFE
-);
-COMMENT ON AGGREGATE dggs_fertility_index(dggs_layer) IS
-    'The F-index: the mean over seasons, each scaled to a mean of 100.';
-
-CREATE FUNCTION dggs_zones(performance dggs_layer, zones int = 6, method text = 'normal') RETURNS dggs_layer
-IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_zones';
-COMMENT ON FUNCTION dggs_zones(dggs_layer, int, text) IS
-    'Zones from 1, the lowest, with ''normal'' area shares, equal ones (''quantile''), or by ''kmeans''.';
-
-CREATE FUNCTION dggs_zone_distance(zones dggs_layer) RETURNS dggs_layer
-IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_zone_distance';
-COMMENT ON FUNCTION dggs_zone_distance(dggs_layer) IS
-    'Metres from each cell''s centre to the edge of its own zone.';
+-- Soil sampling sites.
 
 CREATE FUNCTION _dggs_select_sites(
-    bytea, dggs_layer, dggs_layer, dggs_layer, int, float8, float8, bytea, bytea, float8[], float8
+    field bytea, performance dggs_layer, elevation dggs_layer, zones dggs_layer, zone_count int,
+    headland float8, spacing float8, previous bytea, avoid bytea, weights float8[], quantile float8
 )
 RETURNS TABLE (
     zone int, rank int, cell dggs_cell, error float8, performance_gap float8, zone_distance float8,
@@ -56,7 +32,8 @@ COMMENT ON FUNCTION dggs_select_sites(geometry, dggs_layer, dggs_layer, dggs_lay
     'The best soil sampling site in each zone of a field. A zone without a feasible cell has a note instead.';
 
 CREATE FUNCTION _dggs_site_scores(
-    bytea, dggs_layer, dggs_layer, dggs_layer, int, float8, float8, bytea, bytea, float8[], float8
+    field bytea, performance dggs_layer, elevation dggs_layer, zones dggs_layer, zone_count int,
+    headland float8, spacing float8, previous bytea, avoid bytea, weights float8[], quantile float8
 )
 RETURNS TABLE (
     cell dggs_cell, zone int, error float8, performance_gap float8, zone_distance float8,
@@ -85,7 +62,8 @@ COMMENT ON FUNCTION dggs_site_scores(geometry, dggs_layer, dggs_layer, dggs_laye
     'Every cell of the field with its objectives, and its error or the reason that it is excluded.';
 
 CREATE FUNCTION _dggs_site_report(
-    bytea, dggs_layer, dggs_layer, dggs_layer, int, float8, float8, bytea, bytea, float8[], float8
+    field bytea, performance dggs_layer, elevation dggs_layer, zones dggs_layer, zone_count int,
+    headland float8, spacing float8, previous bytea, avoid bytea, weights float8[], quantile float8
 )
 RETURNS TABLE (
     zone int, objective text, at_site float8, mean float8, improvement float8, best float8, min float8,
@@ -117,10 +95,13 @@ COMMENT ON FUNCTION dggs_site_report(geometry, dggs_layer, dggs_layer, dggs_laye
 CREATE TYPE dggs_scored_cell AS (cell dggs_cell, error float8);
 COMMENT ON TYPE dggs_scored_cell IS 'A cell with its error.';
 
-CREATE FUNCTION _dggs_best_site_step(internal, dggs_cell, float8[], float8[], boolean[]) RETURNS internal
+CREATE FUNCTION _dggs_best_site_step(
+    state internal, cell dggs_cell, objectives float8[], weights float8[], maximize boolean[]
+)
+RETURNS internal
 IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_best_site_step';
 
-CREATE FUNCTION _dggs_best_site_combine(internal, internal) RETURNS internal
+CREATE FUNCTION _dggs_best_site_combine(state internal, other internal) RETURNS internal
 IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_best_site_combine';
 
 CREATE FUNCTION _dggs_best_site_serialize(internal) RETURNS bytea
@@ -135,7 +116,8 @@ IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_best_site_
 CREATE AGGREGATE dggs_best_site(cell dggs_cell, objectives float8[], weights float8[], maximize boolean[]) (
     SFUNC = _dggs_best_site_step, STYPE = internal, FINALFUNC = _dggs_best_site_final,
     COMBINEFUNC = _dggs_best_site_combine, SERIALFUNC = _dggs_best_site_serialize,
-    DESERIALFUNC = _dggs_best_site_deserialize, PARALLEL = SAFE
+    DESERIALFUNC = _dggs_best_site_deserialize,
+    SSPACE = 262144, PARALLEL = SAFE
 );
 COMMENT ON AGGREGATE dggs_best_site(dggs_cell, float8[], float8[], boolean[]) IS
     'The cell with the least weighted sum of squared errors, each objective scaled from 0 to 1 over the '

@@ -1,4 +1,4 @@
--- The styles that QGIS draws published views with, as QML.
+-- Styles for QGIS.
 --
 -- These functions keep the caller's search_path, by which QGIS finds layer_styles too.
 

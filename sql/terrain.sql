@@ -3,7 +3,7 @@
 CREATE FUNCTION _dggs_priority_step(point, float8, int) RETURNS point
 IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_priority_step';
 
-CREATE FUNCTION _dggs_priority_combine(point, point) RETURNS point
+CREATE FUNCTION _dggs_priority_combine(state point, other point) RETURNS point
 IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_priority_combine';
 
 CREATE FUNCTION _dggs_priority_final(point) RETURNS float8
@@ -29,15 +29,6 @@ COMMENT ON FUNCTION dggs_merge(dggs_layer[], float8) IS
     'One layer from several. The first that has a cell wins, and blends into the later ones over feather '
     'metres.';
 
-CREATE FUNCTION dggs_pyramid(
-    layer dggs_layer, resolution int, weighting text = 'area', rounded boolean = false
-)
-RETURNS TABLE (cell dggs_cell, mean float8, min float8, max float8, area float8)
-IMMUTABLE PARALLEL SAFE STRICT COST 10000 ROWS 5000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_pyramid';
-COMMENT ON FUNCTION dggs_pyramid(dggs_layer, int, text, boolean) IS
-    'Every level from the layer''s parent up to a resolution. area is the square metres of the layer that a '
-    'row stands for.';
-
 CREATE FUNCTION _dggs_accuracy(dggs_layer, bytea, OUT points bigint, OUT bias float8, OUT rmse float8)
 IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_accuracy';
 
@@ -51,14 +42,23 @@ END;
 COMMENT ON FUNCTION dggs_accuracy(dggs_layer, geometry) IS
     'The mean and root mean square of a layer less the Z of the control points that lie on it.';
 
-CREATE FUNCTION _dggs_outline(dggs_layer) RETURNS bytea
-IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_outline';
-
 CREATE FUNCTION _dggs_definition(
     text, int, OUT projection text, OUT shape text, OUT aperture int, OUT latitude float8,
     OUT longitude float8, OUT azimuth float8, OUT decimals int
 )
 IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_definition';
+
+CREATE FUNCTION _dggs_on_earth(geom bytea) RETURNS bytea
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_on_earth';
+
+-- GeoJSON has no surfaces and no nested collections.
+CREATE FUNCTION _dggs_geojson(geom geometry) RETURNS jsonb
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE sql
+RETURN ST_AsGeoJSON(CASE
+    WHEN ST_GeometryType(geom) IN ('ST_GeometryCollection', 'ST_PolyhedralSurface')
+    THEN (SELECT ST_Collect(part.geom) FROM ST_Dump(geom) AS part)
+    ELSE geom
+END, 9, 0)::jsonb;
 
 CREATE FUNCTION dggs_metadata(
     layer dggs_layer, source jsonb = NULL, control geometry = NULL, source_values geometry = NULL,
@@ -69,9 +69,7 @@ STABLE PARALLEL SAFE LANGUAGE sql
 BEGIN ATOMIC
     SELECT jsonb_build_object(
         'type', 'Feature',
-        'geometry', ST_AsGeoJSON(
-            ST_GeomFromEWKB(coalesce(_dggs_wkb(extent), _dggs_outline(layer))), 9, 0
-        )::jsonb,
+        'geometry', _dggs_geojson(ST_GeomFromEWKB(coalesce(_dggs_on_earth(_dggs_wkb(extent)), _dggs_outline(layer)))),
         'properties', jsonb_build_object(
             'source_name', NULL, 'institution', NULL, 'license', NULL, 'crs', NULL,
             'horizontal_resolution', NULL, 'vertical_resolution', NULL, 'source_accuracy', NULL,
@@ -109,44 +107,3 @@ RETURNS dggs_layer
 IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_hillshade';
 COMMENT ON FUNCTION dggs_hillshade(dggs_layer, float8, float8, float8) IS
     'Brightness from 0 to 255 under a light from that direction.';
-
-CREATE FUNCTION dggs_focal(layer dggs_layer, rings int, statistic text) RETURNS dggs_layer
-IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_focal';
-COMMENT ON FUNCTION dggs_focal(dggs_layer, int, text) IS
-    'The ''mean'', ''median'', ''min'', ''max'', ''range'', ''sum'', ''stddev'', ''count'' or ''mode'' of '
-    'the values in each cell''s dggs_disk.';
-
-CREATE FUNCTION dggs_fill_sinks(elevation dggs_layer) RETURNS dggs_layer
-IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_fill_sinks';
-COMMENT ON FUNCTION dggs_fill_sinks(dggs_layer) IS
-    'Raises closed depressions to the level at which they spill.';
-
-CREATE FUNCTION dggs_flow_accumulation(elevation dggs_layer, method text = 'multiple') RETURNS dggs_layer
-IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_flow_accumulation';
-COMMENT ON FUNCTION dggs_flow_accumulation(dggs_layer, text) IS
-    'The square metres that drain through each cell, its own included, by ''multiple'' or ''single'' flow '
-    'directions.';
-
-CREATE FUNCTION dggs_tiles(layer dggs_layer, tile_resolution int)
-RETURNS TABLE (tile dggs_cell, layer dggs_layer)
-IMMUTABLE PARALLEL SAFE STRICT COST 10000 ROWS 100 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_tiles';
-COMMENT ON FUNCTION dggs_tiles(dggs_layer, int) IS
-    'Splits a layer into one layer for each of its ancestors at a resolution.';
-
-CREATE FUNCTION dggs_tile(layer dggs_layer, tile dggs_cell, rings int = 0) RETURNS dggs_layer
-IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_tile';
-COMMENT ON FUNCTION dggs_tile(dggs_layer, dggs_cell, int) IS
-    'The part of a layer that descends from a cell, with a margin of so many rings of cells.';
-
-CREATE FUNCTION dggs_tiles_around(tile dggs_cell) RETURNS SETOF dggs_cell
-IMMUTABLE PARALLEL SAFE STRICT COST 1000 ROWS 13 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_tiles_around';
-COMMENT ON FUNCTION dggs_tiles_around(dggs_cell) IS 'A tile and the tiles that hold its margin.';
-
-CREATE FUNCTION _dggs_mosaic_final(internal) RETURNS dggs_layer
-IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_mosaic_final';
-
-CREATE AGGREGATE dggs_mosaic(layer dggs_layer) (
-    FINALFUNC = _dggs_mosaic_final, SFUNC = _dggs_list_step, STYPE = internal, COMBINEFUNC = _dggs_list_combine,
-    SERIALFUNC = _dggs_list_serialize, DESERIALFUNC = _dggs_list_deserialize, PARALLEL = SAFE
-);
-COMMENT ON AGGREGATE dggs_mosaic(dggs_layer) IS 'One layer from layers that share no cell.';

@@ -1,25 +1,8 @@
--- Simulation, targeted resampling and soil loss.
+-- The errors of DEMs, targeted resampling and soil loss.
 
-CREATE FUNCTION _dggs_simulate(bytea, int, text, bytea, text, int, int, bigint)
-RETURNS TABLE (realization int, layer dggs_layer)
-IMMUTABLE PARALLEL SAFE COST 10000 ROWS 100 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_simulate';
-
-CREATE FUNCTION dggs_simulate(
-    points geometry, resolution int, region geometry = NULL, variogram jsonb = NULL, neighbors int = 16,
-    grid text = 'disdyakis', realizations int = 100, seed bigint = 0
+CREATE FUNCTION _dggs_simulate_dem(
+    elevation dggs_layer, reference bytea, rmse float8, error_range float8, realizations int, seed bigint
 )
-RETURNS TABLE (realization int, layer dggs_layer)
-IMMUTABLE PARALLEL SAFE ROWS 100 LANGUAGE sql
-BEGIN ATOMIC
-    SELECT * FROM _dggs_simulate(
-        _dggs_wkb(points), resolution, grid, _dggs_wkb(region), variogram::text, neighbors, realizations, seed
-    );
-END;
-COMMENT ON FUNCTION dggs_simulate(geometry, int, geometry, jsonb, int, text, int, bigint) IS
-    'Equally likely surfaces through the points'' Z, by sequential Gaussian simulation. A variogram with a '
-    'sill of 1 is that of the normal scores, and any other is in the units of Z.';
-
-CREATE FUNCTION _dggs_simulate_dem(dggs_layer, bytea, float8, float8, int, bigint)
 RETURNS TABLE (realization int, layer dggs_layer)
 IMMUTABLE PARALLEL SAFE COST 10000 ROWS 50 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_simulate_dem';
 
@@ -42,7 +25,7 @@ COMMENT ON TYPE dggs_spread IS 'The mean of layers, their variance, and the half
 CREATE FUNCTION _dggs_ensemble_step(internal, dggs_layer) RETURNS internal
 IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_ensemble_step';
 
-CREATE FUNCTION _dggs_ensemble_combine(internal, internal) RETURNS internal
+CREATE FUNCTION _dggs_ensemble_combine(state internal, other internal) RETURNS internal
 IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_ensemble_combine';
 
 CREATE FUNCTION _dggs_ensemble_serialize(internal) RETURNS bytea
@@ -57,7 +40,8 @@ IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_ensemble_f
 CREATE AGGREGATE dggs_ensemble(layer dggs_layer) (
     SFUNC = _dggs_ensemble_step, STYPE = internal, FINALFUNC = _dggs_ensemble_final,
     COMBINEFUNC = _dggs_ensemble_combine, SERIALFUNC = _dggs_ensemble_serialize,
-    DESERIALFUNC = _dggs_ensemble_deserialize, PARALLEL = SAFE
+    DESERIALFUNC = _dggs_ensemble_deserialize,
+    SSPACE = 1048576, PARALLEL = SAFE
 );
 COMMENT ON AGGREGATE dggs_ensemble(dggs_layer) IS
     'For each cell, over the layers that have it: the mean, the sample variance, and 1.96 standard '
@@ -72,7 +56,7 @@ RETURN ST_GeomFromEWKB(_dggs_resample_regions(variance, threshold));
 COMMENT ON FUNCTION dggs_resample_regions(dggs_layer, float8) IS
     'Where the variance is above a threshold, without specks and holes of up to three cells.';
 
-CREATE FUNCTION _dggs_resample_passes(bytea, bytea, float8, float8)
+CREATE FUNCTION _dggs_resample_passes(regions bytea, passes bytea, speed float8, turn_speed float8)
 RETURNS TABLE (pass int, geom bytea, length float8, minutes float8, transfer float8)
 IMMUTABLE PARALLEL SAFE STRICT COST 10000 ROWS 50 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_resample_passes';
 
@@ -105,7 +89,7 @@ COMMENT ON FUNCTION dggs_ls_factor(dggs_layer, float8, float8, float8) IS
 CREATE FUNCTION _dggs_times(dggs_layer, text, float8) RETURNS dggs_layer
 IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_times_number';
 
-CREATE FUNCTION _dggs_times(dggs_layer, text, dggs_layer) RETURNS dggs_layer
+CREATE FUNCTION _dggs_times(loss dggs_layer, name text, factor dggs_layer) RETURNS dggs_layer
 IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_times_layer';
 
 -- Each of the four factors is a number or a layer, which makes sixteen forms.

@@ -1,60 +1,72 @@
 //! The distance transform.
 
-use dggs_core::GridKind;
-use dggs_core::distance::{self, Options};
+use dggs_core::distance::{self, DistanceOptions, Stats};
 use dggs_core::geometry::Shape;
 use dggs_core::grid::Level;
+use dggs_core::{Cell, GridKind};
 
-use crate::pg::{Arg, Call, Halt, Parsed, Record, Reply, Rows, work};
+use crate::pg::{Halt, Reply, Rows, SupportRequest, work};
 
-export!(distance_transform, distance_transform_stats);
-
-/// The arguments `geom, base, target, region, grid`.
-struct Cells {
-    shape: Shape,
+#[apply(arguments)]
+struct Extent {
+    geom: Shape,
     base: i32,
-    target: Level,
+    target: i32,
     region: Option<Shape>,
+    grid: GridKind,
 }
 
-impl Arg for Cells {
-    fn take(call: &mut Call) -> Reply<Self> {
-        let (shape, base, target, region, Parsed::<GridKind>(grid)) =
-            (call.take()?, call.take()?, call.take()?, call.take()?, call.take()?);
-        Ok(Self { shape, base, target: Level::new(grid, target)?, region })
-    }
-}
-
-impl Cells {
-    fn options(&self) -> Options<'_> {
-        Options {
-            base: self.base,
-            target: self.target,
-            region: self.region.as_ref(),
-            use_spheroid: true,
-            signed: false,
-            max_distance: None,
-        }
-    }
-}
-
-fn distance_transform(
-    mut rows: Rows,
-    cells: Cells,
+#[apply(arguments)]
+struct Transform {
+    extent: Extent,
     use_spheroid: bool,
     signed: bool,
     max_distance: Option<f64>,
-) -> Reply<()> {
-    let options = Options { use_spheroid, signed, max_distance, ..cells.options() };
-    Ok(distance::transform(&cells.shape, &options, &work(), |batch| {
-        rows.push_values(cells.target, batch.iter())
+}
+
+impl Transform {
+    fn options(&self) -> Reply<DistanceOptions<'_>> {
+        let &Self { ref extent, use_spheroid, signed, max_distance } = self;
+        let target = Level::new(extent.grid, extent.target)?;
+        Ok(DistanceOptions {
+            base: extent.base,
+            target,
+            region: extent.region.as_ref(),
+            use_spheroid,
+            signed,
+            max_distance,
+        })
+    }
+}
+
+#[apply(columns)]
+struct CellDistance {
+    cell: Cell,
+    distance: f64,
+}
+
+#[apply(sql_function)]
+fn distance_transform(mut rows: Rows<CellDistance>, transform: Transform) -> Reply<()> {
+    let options = transform.options()?;
+    let row = |(index, distance)| CellDistance { cell: options.target.cell(index), distance };
+    Ok(distance::transform(&transform.extent.geom, &options, &work(), |batch| {
+        rows.extend(batch.iter().map(row))
     })?)
 }
 
-fn distance_transform_stats(cells: Cells, step: i32) -> Reply<Record<2>> {
-    let stats = distance::stats(&cells.shape, &cells.options(), step, &work())?;
-    if cells.shape.is_empty() {
-        return Err(Halt::Null);
-    }
-    Record::new([&(stats.cells as i64), &(stats.operations as i64)])
+#[apply(sql_function)]
+fn distance_transform_rows(request: SupportRequest) -> Reply<SupportRequest> {
+    Ok(request.rows(|call| {
+        let transform: Transform = call.take()?;
+        Ok(distance::estimate(&transform.extent.geom, &transform.options()?)?)
+    }))
+}
+
+columns!(Stats { cells: u64, operations: u64 });
+
+#[apply(sql_function)]
+fn distance_transform_stats(extent: Extent, step: i32) -> Reply<Stats> {
+    let transform = Transform { extent, use_spheroid: true, signed: false, max_distance: None };
+    let stats = distance::stats(&transform.extent.geom, &transform.options()?, step, &work())?;
+    if transform.extent.geom.is_empty() { Err(Halt::Null) } else { Ok(stats) }
 }

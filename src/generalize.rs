@@ -1,79 +1,84 @@
 //! Generalization of class maps.
 
-use dggs_core::generalize::{self as optimizer, ClassMap, Criteria, Options, Source};
+use dggs_core::Result;
+use dggs_core::generalize::{self as optimizer, ClassMap, Cost, Criteria, GeneralizeOptions, Source, Step};
+use pgrx::pg_sys::Datum;
 
-use crate::pg::{Arg, Call, Postgis, Record, Reply, Rows, work};
-use crate::sites::numbers;
+use crate::pg::{Arg, Call, Postgis, Reply, Reuse, Rows, Signature, Value, work};
 
-export!(generalize, generalize_levels, generalize_trace, generalization_cost);
+/// One binding serves two declarations.
+const LAYER_OR_RASTER: &str = "dggs_layer|bytea";
 
-/// The arguments `is_raster, classes`: a raster's bytes, or a layer.
+/// A flag, and then a raster's bytes or a layer.
 impl Arg for Source {
+    const REUSE: Reuse = Reuse::Worthwhile;
+
     fn take(call: &mut Call) -> Reply<Self> {
         Ok(if call.take()? { Self::Raster(call.take()?) } else { Self::Layer(call.take()?) })
     }
-}
 
-impl Arg for ClassMap {
-    fn take(call: &mut Call) -> Reply<Self> {
-        Ok(Self::new(call.take()?, &call.take::<Postgis>()?, &work())?)
+    fn describe(name: &str, signature: &mut Signature) {
+        signature.argument(&format!("{name}_is_raster"), "bool");
+        signature.argument(name, LAYER_OR_RASTER);
     }
 }
 
-/// The arguments `min_area, distances, weights`.
-impl Arg for Criteria {
-    fn take(call: &mut Call) -> Reply<Self> {
-        Ok(Self {
-            min_area: call.take()?,
-            distances: call.take()?,
-            weights: call.take::<Option<_>>()?.map(numbers),
-        })
+/// A class map in the form in which it came.
+struct Rendered(Vec<u8>);
+
+impl Value for Rendered {
+    const SQL_TYPE: &str = LAYER_OR_RASTER;
+
+    fn datum(&self) -> Result<Option<Datum>> {
+        self.0.datum()
     }
 }
 
-/// The criteria, and `iterations, seed, enforce_min_area`.
-impl Arg for Options {
-    fn take(call: &mut Call) -> Reply<Self> {
-        Ok(Self {
-            criteria: call.take()?,
-            iterations: call.take()?,
-            seed: call.take()?,
-            enforce_min_area: call.take()?,
-        })
-    }
+arguments!(ClassMap { classes: Source, postgis: Postgis } => ClassMap::new(classes, &postgis, &work())?);
+arguments!(Criteria { min_area: f64, distances: Option<String>, weights: Option<Vec<f64>> });
+arguments!(GeneralizeOptions { criteria: Criteria, iterations: Option<i64>, seed: i64, enforce_min_area: bool });
+
+#[apply(sql_function)]
+fn generalize(map: ClassMap, options: GeneralizeOptions) -> Reply<Rendered> {
+    Ok(Rendered(map.render(&optimizer::generalize(&map, &options, &work())?.classes)?))
 }
 
-fn generalize(map: ClassMap, options: Options) -> Reply<Vec<u8>> {
-    Ok(map.render(&optimizer::generalize(&map, &options, &work())?.classes)?)
+#[apply(columns)]
+struct Scale {
+    min_area: f64,
+    result: Rendered,
 }
 
+#[apply(sql_function)]
 fn generalize_levels(
-    mut rows: Rows,
+    mut rows: Rows<Scale>,
     map: ClassMap,
-    options: Options,
-    min_areas: Vec<Option<f64>>,
+    options: GeneralizeOptions,
+    min_areas: Vec<f64>,
 ) -> Reply<()> {
-    let emit = |area: f64, classes: &[_]| rows.push([&area, &map.render(classes)?]);
-    Ok(optimizer::generalize_levels(&map, &numbers(min_areas), options, &work(), emit)?)
+    let emit =
+        |min_area, classes: &[_]| rows.push(Scale { min_area, result: Rendered(map.render(classes)?) });
+    Ok(optimizer::generalize_levels(&map, &min_areas, options, &work(), emit)?)
 }
 
-fn generalize_trace(mut rows: Rows, map: ClassMap, options: Options) -> Reply<()> {
-    let steps = optimizer::generalize(&map, &options, &work())?.trace;
-    Ok(steps
-        .iter()
-        .try_for_each(|step| rows.push([&(step.iteration as i64), &step.temperature, &step.energy]))?)
+columns!(Step { iteration: u64, temperature: f64, energy: f64 });
+
+#[apply(sql_function)]
+fn generalize_trace(mut rows: Rows<Step>, map: ClassMap, options: GeneralizeOptions) -> Reply<()> {
+    Ok(rows.extend(optimizer::generalize(&map, &options, &work())?.trace)?)
 }
 
-fn generalization_cost(original: ClassMap, result: Source, criteria: Criteria) -> Reply<Record<7>> {
-    let cost = optimizer::cost(&original, &result, &criteria, &work())?;
-    let (patches, small_patches) = (cost.patches as i64, cost.small_patches as i64);
-    Record::new([
-        &cost.total,
-        &cost.area,
-        &cost.shape,
-        &cost.taxonomic,
-        &cost.proportion,
-        &patches,
-        &small_patches,
-    ])
+columns!(Cost {
+    total: f64,
+    area: f64,
+    shape: f64,
+    taxonomic: f64,
+    proportion: f64,
+    patches: usize,
+    small_patches: usize
+});
+
+#[apply(sql_function)]
+fn generalization_cost(original: ClassMap, result: Source, criteria: Criteria) -> Reply<Cost> {
+    Ok(optimizer::cost(&original, &result, &criteria, &work())?)
 }

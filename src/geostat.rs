@@ -1,126 +1,95 @@
-//! GPS logs, variograms, kriging and fusion.
+//! Variograms, kriging and simulation.
 
-use dggs_core::GridKind;
-use dggs_core::geometry::{Shape, wkb};
-use dggs_core::geostat::{self, Estimate, Fusion, Kriging, Model, Samples, Variogram};
+use dggs_core::geometry::Shape;
+use dggs_core::geostat::{self, Draws, Estimate, Kriging, Lag, Model, Samples, Search, Variogram};
 use dggs_core::grid::Level;
+use dggs_core::layer::Layer;
 use dggs_core::walk::Batch;
+use dggs_core::{Cell, Result};
 
-use crate::pg::{Arg, Call, Halt, Pair, Parsed, Record, Reply, Rows, work};
+use crate::pg::{Halt, Reply, Rows, work};
 
-export!(clean_survey, variogram, fit_variogram, krige, cross_validate, survey_dem);
-export!(weighted_step, weighted_combine, fuzzy_step, fusion_final);
+parsed_from_text!(Variogram, Search);
+arguments!(Samples { points: Shape } => Samples::read(&points, "points", &work())?.ok_or(Halt::Null)?);
+arguments!(Kriging { variogram: Option<Variogram>, neighbors: i32, mean: Option<f64>, max_distance: Option<f64>, search: Search });
+arguments!(Draws { realizations: i32, seed: i64 });
+columns!(Lag { distance: f64, semivariance: f64, pairs: u64 });
 
-impl Arg for Samples {
-    fn take(call: &mut Call) -> Reply<Self> {
-        Self::read(&call.take()?, "points", &work())?.ok_or(Halt::Null)
-    }
+#[apply(sql_function)]
+fn variogram(mut rows: Rows<Lag>, samples: Samples, lag: Option<f64>, cutoff: Option<f64>) -> Reply<()> {
+    Ok(rows.extend(geostat::empirical_variogram(&samples, lag, cutoff, &work())?)?)
 }
 
-/// The arguments `resolution, grid`.
-impl Arg for Level {
-    fn take(call: &mut Call) -> Reply<Self> {
-        let (resolution, Parsed::<GridKind>(grid)) = (call.take()?, call.take()?);
-        Ok(Self::new(grid, resolution)?)
-    }
-}
-
-/// The arguments `variogram, neighbors, mean, max_distance, search`.
-impl Arg for Kriging {
-    fn take(call: &mut Call) -> Reply<Self> {
-        Ok(Self {
-            variogram: call.take::<Option<Parsed<Variogram>>>()?.map(|parsed| parsed.0),
-            neighbors: call.take()?,
-            mean: call.take()?,
-            max_distance: call.take()?,
-            search: call.take::<Parsed<_>>()?.0,
-        })
-    }
-}
-
-fn clean_survey(mut rows: Rows, track: Shape, fixed: Option<Vec<Option<bool>>>) -> Reply<()> {
-    let fixed: Option<Vec<bool>> =
-        fixed.map(|flags| flags.into_iter().map(|flag| flag != Some(false)).collect());
-    for (seq, fix) in (1_i32..).zip(geostat::clean_survey(&track, fixed.as_deref(), &work())?) {
-        rows.push([&seq, &wkb::point_z(fix.degrees, fix.height), &fix.corrected])?;
-    }
-    Ok(())
-}
-
-fn variogram(mut rows: Rows, samples: Samples, lag: Option<f64>, cutoff: Option<f64>) -> Reply<()> {
-    let lags = geostat::empirical_variogram(&samples, lag, cutoff, &work())?;
-    Ok(lags.iter().try_for_each(|lag| rows.push([&lag.distance, &lag.semivariance, &(lag.pairs as i64)]))?)
-}
-
+#[apply(sql_function)]
 fn fit_variogram(samples: Samples, model: String) -> Reply<String> {
     Ok(geostat::fit_variogram(&samples, Model::or_auto(&model)?, &work())?.to_json())
 }
 
-fn push_estimates(rows: &mut Rows, level: Level, batch: &Batch<Estimate>) -> dggs_core::Result<()> {
-    rows.push_cells(level, batch.iter().map(|(index, estimate)| (index, [estimate.value, estimate.variance])))
+#[apply(columns)]
+pub struct CellEstimate {
+    cell: Cell,
+    value: f64,
+    variance: f64,
 }
 
+pub fn push_estimates(rows: &mut Rows<CellEstimate>, level: Level, batch: &Batch<Estimate>) -> Result<()> {
+    let row =
+        |(index, Estimate { value, variance })| CellEstimate { cell: level.cell(index), value, variance };
+    rows.extend(batch.iter().map(row))
+}
+
+#[apply(sql_function)]
 fn krige(
-    mut rows: Rows,
+    mut rows: Rows<CellEstimate>,
     samples: Samples,
     level: Level,
     region: Option<Shape>,
     options: Kriging,
 ) -> Reply<()> {
-    Ok(geostat::krige(&samples, level, region.as_ref(), &options, &work(), |batch| {
-        push_estimates(&mut rows, level, batch)
-    })?)
+    let emit = |batch: &_| push_estimates(&mut rows, level, batch);
+    Ok(geostat::krige(&samples, level, region.as_ref(), &options, &work(), emit)?)
 }
 
-fn cross_validate(mut rows: Rows, points: Shape, options: Kriging) -> Reply<()> {
+#[apply(columns)]
+struct HeldOut {
+    seq: i32,
+    observed: f64,
+    value: f64,
+    variance: f64,
+}
+
+#[apply(sql_function)]
+fn cross_validate(mut rows: Rows<HeldOut>, points: Shape, options: Kriging) -> Reply<()> {
     let samples = Samples::read(&points, "points", &work())?.ok_or(Halt::Null)?;
     let estimates = geostat::cross_validate(&samples, &options, &work())?;
-    for ((seq, observed), estimate) in (1_i32..).zip(points.heights("points")?).zip(estimates) {
-        rows.push([&seq, observed, &estimate.value, &estimate.variance])?;
-    }
-    Ok(())
+    let row = |((seq, &observed), Estimate { value, variance })| HeldOut { seq, observed, value, variance };
+    Ok(rows.extend((1..).zip(points.heights("points")?).zip(estimates).map(row))?)
 }
 
-fn survey_dem(
-    mut rows: Rows,
-    tracks: Vec<Option<Shape>>,
+#[apply(columns)]
+pub struct Realization {
+    pub realization: i32,
+    pub layer: Layer,
+}
+
+#[apply(sql_function)]
+fn simulate(
+    mut rows: Rows<Realization>,
+    samples: Samples,
     level: Level,
     region: Option<Shape>,
-    Parsed(fusion): Parsed<Fusion>,
+    variogram: Option<Variogram>,
+    neighbors: i32,
+    draws: Draws,
 ) -> Reply<()> {
-    Ok(geostat::survey_dem(&tracks, level, region.as_ref(), fusion, &work(), |batch| {
-        push_estimates(&mut rows, level, batch)
-    })?)
-}
-
-fn join(fusion: Fusion, pairs: [Option<Pair>; 2]) -> Reply<Option<Pair>> {
-    let estimates = pairs.into_iter().flatten().map(|Pair([value, variance])| Estimate { value, variance });
-    Ok(estimates.reduce(|a, b| fusion.join(a, b)).map(|fused| Pair([fused.value, fused.variance])))
-}
-
-fn step(
-    fusion: Fusion,
-    state: Option<Pair>,
-    value: Option<f64>,
-    variance: Option<f64>,
-) -> Reply<Option<Pair>> {
-    let given = value.zip(variance).map(|(value, variance)| Estimate::given(value, variance)).transpose()?;
-    join(fusion, [state, given.flatten().map(|estimate| Pair([estimate.value, estimate.variance]))])
-}
-
-fn weighted_step(state: Option<Pair>, value: Option<f64>, variance: Option<f64>) -> Reply<Option<Pair>> {
-    step(Fusion::Weighted, state, value, variance)
-}
-
-fn fuzzy_step(state: Option<Pair>, value: Option<f64>, variance: Option<f64>) -> Reply<Option<Pair>> {
-    step(Fusion::Fuzzy, state, value, variance)
-}
-
-fn weighted_combine(state: Option<Pair>, other: Option<Pair>) -> Reply<Option<Pair>> {
-    join(Fusion::Weighted, [state, other])
-}
-
-fn fusion_final(Pair([value, variance]): Pair) -> Reply<Record<2>> {
-    let fused = Estimate { value, variance }.finished();
-    Record::new([&fused.value, &fused.variance])
+    let emit = |realization, layer| rows.push(Realization { realization, layer });
+    Ok(geostat::simulate(
+        &samples,
+        (level, region.as_ref()),
+        variogram.as_ref(),
+        neighbors,
+        draws,
+        &work(),
+        emit,
+    )?)
 }

@@ -1,44 +1,58 @@
-//! Layers.
+//! Layers: the type, its algebra, tiles, pyramids, focal statistics and outlines.
 
-use dggs_core::Cell;
 use dggs_core::geometry::{Shape, wkb};
+use dggs_core::grid::Level;
 use dggs_core::layer::format::{self, Stored};
-use dggs_core::layer::{Collector, Layer, LayerList, Operator};
-use pgrx::pg_sys::Datum;
+use dggs_core::layer::tiles::{self as tiling, Tiler};
+use dggs_core::layer::{self, Collector, FocalStatistic, Layer, LayerList, Operator, Weighting};
+use dggs_core::{Cell, Result};
 
 use crate::pg::{
-    CString, CachedLayer, LayerHeader, Message, Parsed, Reply, Rows, State, SupportRequest, work,
+    CText, CachedLayer, Geometry, LayerBytes, LayerHeader, Message, Reply, Rows, State, SupportRequest,
+    Unused, work,
 };
 
-export!(
-    layer_in,
-    layer_out,
-    layer_recv,
-    layer_step unless crate::pg::continue_run,
-    layer_combine,
-    layer_serialize,
-    serialize_support,
-    layer_deserialize,
-    layer_final
-);
-export!(unnest, value_at_cell, value_at_point, count, layer_resolution, layer_grid, clip, polygons);
-export!(list_step, list_combine, list_serialize, list_deserialize);
-export!(layer_with_layer, layer_with_number, number_with_layer);
+parsed_from_text!(Operator, FocalStatistic, Weighting);
 
-fn layer_in(CString(text): CString) -> Reply<Vec<u8>> {
-    Ok(format::from_text(&text, work().stop)?)
+#[apply(columns)]
+pub struct CellValue {
+    cell: Cell,
+    value: f64,
 }
 
-fn layer_out(bytes: Box<[u8]>) -> Reply<CString> {
-    Ok(CString(format::to_text(&bytes)?))
+pub fn push_values(
+    rows: &mut Rows<CellValue>,
+    level: Level,
+    values: impl Iterator<Item = (u64, f64)>,
+) -> Result<()> {
+    rows.extend(values.map(|(index, value)| CellValue { cell: level.cell(index), value }))
 }
 
-fn layer_recv(Message(bytes): Message) -> Reply<Vec<u8>> {
-    Stored::new(&bytes)?.validate(work().stop)?;
-    Ok(bytes)
+#[apply(columns)]
+pub struct Tile {
+    pub tile: Cell,
+    pub layer: Layer,
 }
 
-pub fn layer_step(
+#[apply(sql_function)]
+fn layer_in(text: CText) -> Reply<LayerBytes> {
+    Ok(LayerBytes(format::from_text(&text.0, work().stop)?))
+}
+
+#[apply(sql_function)]
+fn layer_out(layer: LayerBytes) -> Reply<CText> {
+    Ok(CText(format::to_text(&layer.0)?))
+}
+
+#[apply(sql_function)]
+fn layer_recv(message: Message) -> Reply<LayerBytes> {
+    Stored::new(&message.0)?.validate(work().stop)?;
+    Ok(LayerBytes(message.0))
+}
+
+#[apply(sql_function)]
+#[unless(crate::pg::continue_run)]
+fn layer_step(
     mut state: State<Collector>,
     cell: Option<Cell>,
     value: Option<f64>,
@@ -49,88 +63,195 @@ pub fn layer_step(
     Ok(state)
 }
 
+#[apply(sql_function)]
 fn layer_combine(mut state: State<Collector>, other: State<Collector>) -> Reply<State<Collector>> {
     state.merge(&other, &work())?;
     Ok(state)
 }
 
+#[apply(sql_function)]
 fn layer_serialize(state: State<Collector>) -> Reply<Vec<u8>> {
     Ok(state.to_bytes())
 }
 
-fn serialize_support(request: SupportRequest) -> Reply<Datum> {
+#[apply(sql_function)]
+fn serialize_support(request: SupportRequest) -> Reply<SupportRequest> {
     Ok(request.start_of_workers())
 }
 
-fn layer_deserialize(bytes: Box<[u8]>) -> Reply<State<Collector>> {
+#[apply(sql_function)]
+fn layer_deserialize(bytes: Box<[u8]>, _unused: Unused) -> Reply<State<Collector>> {
     Ok(State::temporary(Collector::from_bytes(&bytes)))
 }
 
+#[apply(sql_function)]
 fn layer_final(state: State<Collector>) -> Reply<Option<Layer>> {
     Ok(state.finish(&work())?)
 }
 
+#[apply(sql_function)]
+fn union_step(state: State<Collector>, cell: Option<Cell>) -> Reply<State<Collector>> {
+    layer_step(state, cell, Some(0.0))
+}
+
+#[apply(sql_function)]
+fn union_final(state: State<Collector>) -> Reply<Option<Geometry>> {
+    let polygons = layer::union(state.cells(), &work())?;
+    Ok((!polygons.is_empty()).then(|| Geometry(wkb::multipolygon(&polygons))))
+}
+
+#[apply(sql_function)]
 fn list_step(mut state: State<LayerList>, layer: Option<Layer>) -> Reply<State<LayerList>> {
-    layer.into_iter().try_for_each(|layer| state.push(layer, &work()))?;
+    if let Some(layer) = layer {
+        state.push(layer, &work())?;
+    }
     Ok(state)
 }
 
+#[apply(sql_function)]
 fn list_combine(mut state: State<LayerList>, other: State<LayerList>) -> Reply<State<LayerList>> {
     other.layers.iter().try_for_each(|layer| state.push(layer.clone(), &work()))?;
     Ok(state)
 }
 
+#[apply(sql_function)]
 fn list_serialize(state: State<LayerList>) -> Reply<Vec<u8>> {
     Ok(state.to_bytes()?)
 }
 
-fn list_deserialize(bytes: Box<[u8]>) -> Reply<State<LayerList>> {
+#[apply(sql_function)]
+fn list_deserialize(bytes: Box<[u8]>, _unused: Unused) -> Reply<State<LayerList>> {
     Ok(State::temporary(LayerList::from_bytes(&bytes, &work())?))
 }
 
-fn unnest(mut rows: Rows, layer: Layer) -> Reply<()> {
-    Ok(rows.push_values(layer.level, layer.iter())?)
+#[apply(sql_function)]
+fn unnest(mut rows: Rows<CellValue>, layer: Layer) -> Reply<()> {
+    Ok(push_values(&mut rows, layer.level(), layer.iter())?)
 }
 
+#[apply(sql_function)]
+fn unnest_rows(request: SupportRequest) -> Reply<SupportRequest> {
+    Ok(request.rows(|call| Ok(call.take::<LayerHeader>()?.0.cells as f64)))
+}
+
+#[apply(sql_function)]
 fn value_at_cell(layer: CachedLayer, cell: Cell) -> Reply<Option<f64>> {
     let stored = layer.stored()?;
     stored.header.level.require_same(cell.level())?;
     Ok(stored.get(cell.index()))
 }
 
+#[apply(sql_function)]
 fn value_at_point(layer: CachedLayer, point: Shape) -> Reply<Option<f64>> {
     let stored = layer.stored()?;
-    Ok(stored.get(crate::grid::locate(&point, stored.header.level)?))
+    Ok(point.only_point()?.and_then(|point| stored.get(stored.header.level.locate(point))))
 }
 
-fn count(LayerHeader(header): LayerHeader) -> Reply<i64> {
-    Ok(header.cells as i64)
+#[apply(sql_function)]
+fn count(layer: LayerHeader) -> Reply<usize> {
+    Ok(layer.0.cells)
 }
 
-fn layer_resolution(LayerHeader(header): LayerHeader) -> Reply<i32> {
-    Ok(header.level.resolution())
+#[apply(sql_function)]
+fn layer_resolution(layer: LayerHeader) -> Reply<i32> {
+    Ok(layer.0.level.resolution())
 }
 
-fn layer_grid(LayerHeader(header): LayerHeader) -> Reply<&'static str> {
-    Ok(header.level.kind().name())
+#[apply(sql_function)]
+fn layer_grid(layer: LayerHeader) -> Reply<&'static str> {
+    Ok(layer.0.level.kind().name())
 }
 
-fn clip(layer: Layer, shape: Shape) -> Reply<Layer> {
-    Ok(layer.clip(&shape, &work())?)
+#[apply(sql_function)]
+fn clip(layer: Layer, geom: Shape) -> Reply<Layer> {
+    Ok(layer.clip(&geom, &work())?)
 }
 
-fn polygons(mut rows: Rows, layer: Layer) -> Reply<()> {
-    Ok(layer.polygons(&work(), |value, polygons| rows.push([&value, &wkb::multipolygon(polygons)]))?)
+#[apply(columns)]
+struct Class {
+    value: f64,
+    geom: Vec<u8>,
 }
 
-fn layer_with_layer(a: Layer, Parsed(operator): Parsed<Operator>, b: Layer) -> Reply<Layer> {
-    Ok(operator.layers(&a, &b)?)
+#[apply(sql_function)]
+fn polygons(mut rows: Rows<Class>, layer: Layer) -> Reply<()> {
+    Ok(layer
+        .polygons(&work(), |value, polygons| rows.push(Class { value, geom: wkb::multipolygon(polygons) }))?)
 }
 
-fn layer_with_number(a: Layer, Parsed(operator): Parsed<Operator>, b: f64) -> Reply<Layer> {
-    Ok(operator.layer_number(&a, b)?)
+#[apply(sql_function)]
+fn outline(layer: Layer) -> Reply<Vec<u8>> {
+    Ok(wkb::multipolygon(&layer::outline_of(&layer, &work())?))
 }
 
-fn number_with_layer(a: f64, Parsed(operator): Parsed<Operator>, b: Layer) -> Reply<Layer> {
-    Ok(operator.number_layer(a, &b)?)
+#[apply(sql_function)]
+fn layer_with_layer(a: Layer, symbol: Operator, b: Layer) -> Reply<Layer> {
+    Ok(symbol.layers(&a, &b)?)
+}
+
+#[apply(sql_function)]
+fn layer_with_number(a: Layer, symbol: Operator, b: f64) -> Reply<Layer> {
+    Ok(symbol.layer_number(&a, b)?)
+}
+
+#[apply(sql_function)]
+fn number_with_layer(a: f64, symbol: Operator, b: Layer) -> Reply<Layer> {
+    Ok(symbol.number_layer(a, &b)?)
+}
+
+#[apply(sql_function)]
+fn focal(layer: Layer, rings: i32, statistic: FocalStatistic) -> Reply<Layer> {
+    Ok(layer::focal(&layer, rings, statistic, &work())?)
+}
+
+#[apply(columns)]
+struct Summary {
+    cell: Cell,
+    mean: f64,
+    min: f64,
+    max: f64,
+    area: f64,
+}
+
+#[apply(sql_function)]
+fn pyramid(
+    mut rows: Rows<Summary>,
+    layer: Layer,
+    resolution: i32,
+    weighting: Weighting,
+    rounded: bool,
+) -> Reply<()> {
+    Ok(layer::pyramid(&layer, resolution, weighting, rounded, &work(), |level, summaries| {
+        let row = |&layer::Summary { index, mean, min, max, area }| Summary {
+            cell: level.cell(index),
+            mean,
+            min,
+            max,
+            area,
+        };
+        rows.extend(summaries.iter().map(row))
+    })?)
+}
+
+#[apply(sql_function)]
+fn tiles(mut rows: Rows<Tile>, layer: Layer, tile_resolution: i32) -> Reply<()> {
+    let mut tiler = Tiler::new(layer.level(), tile_resolution)?;
+    let mut emit = |tile, layer| rows.push(Tile { tile, layer });
+    tiler.extend(layer.iter(), &work(), &mut emit)?;
+    Ok(tiler.finish(&mut emit)?)
+}
+
+#[apply(sql_function)]
+fn tile(layer: Layer, tile: Cell, rings: i32) -> Reply<Layer> {
+    Ok(tiling::extract(&layer, tile, rings, &work())?)
+}
+
+#[apply(sql_function)]
+fn tiles_around(mut rows: Rows<Cell>, tile: Cell) -> Reply<()> {
+    Ok(rows.extend(tiling::around(tile, &work())?)?)
+}
+
+#[apply(sql_function)]
+fn mosaic_final(state: State<LayerList>) -> Reply<Option<Layer>> {
+    Ok(layer::mosaic(&state.layers, &work())?)
 }

@@ -1,120 +1,150 @@
-//! Zones and sampling sites.
+//! Soil sampling sites.
 
 use dggs_core::Cell;
 use dggs_core::geometry::Shape;
-use dggs_core::layer::{Layer, LayerList};
-use dggs_core::sites::{self, Candidates, Exclusion, Options, Plan, ZoneMethod};
+use dggs_core::layer::Layer;
+use dggs_core::sites::{self, Candidates, Exclusion, Plan, ReportRow, SiteOptions};
 
-use crate::pg::{Arg, Call, Halt, Parsed, Record, Reply, Rows, State, work};
+use crate::pg::{Halt, Reply, Rows, State, Unused, work};
 
-export!(ndvi, fertility_final, zones, zone_distance, select_sites, site_scores, site_report);
-export!(best_site_step, best_site_combine, best_site_serialize, best_site_deserialize, best_site_final);
+arguments!(SiteOptions {
+    field: Shape,
+    performance: Layer,
+    elevation: Option<Layer>,
+    zones: Option<Layer>,
+    zone_count: i32,
+    headland: f64,
+    spacing: Option<f64>,
+    previous: Option<Shape>,
+    avoid: Option<Shape>,
+    weights: Vec<f64>,
+    quantile: f64,
+});
+arguments!(Plan { options: SiteOptions } => sites::plan(&options, &work())?.ok_or(Halt::Null)?);
 
-fn ndvi(red: f64, nir: f64) -> Reply<Option<f64>> {
-    Ok(sites::ndvi(red, nir))
+#[apply(columns)]
+struct Site {
+    zone: i32,
+    rank: i32,
+    cell: Option<Cell>,
+    error: Option<f64>,
+    performance_gap: Option<f64>,
+    zone_distance: Option<f64>,
+    previous_distance: Option<f64>,
+    slope: Option<f64>,
+    note: Option<String>,
 }
 
-fn fertility_final(state: State<LayerList>) -> Reply<Option<Layer>> {
-    Ok(sites::fertility_index(&state.layers, &work())?)
-}
-
-fn zones(performance: Layer, count: i32, Parsed(method): Parsed<ZoneMethod>) -> Reply<Layer> {
-    Ok(sites::zones(&performance, count, method, &work())?)
-}
-
-fn zone_distance(zones: Layer) -> Reply<Layer> {
-    Ok(sites::zone_distance(&zones, &work())?)
-}
-
-/// An array of numbers, with NaN for NULL.
-pub fn numbers(array: Vec<Option<f64>>) -> Vec<f64> {
-    array.into_iter().map(|number| number.unwrap_or(f64::NAN)).collect()
-}
-
-/// The eleven arguments of site selection, and its outcome.
-impl Arg for Plan {
-    fn take(call: &mut Call) -> Reply<Self> {
-        let options = Options {
-            field: Some(call.take::<Shape>()?).filter(|field| !field.is_empty()).ok_or(Halt::Null)?,
-            performance: call.take()?,
-            elevation: call.take()?,
-            zones: call.take()?,
-            zone_count: call.take()?,
-            headland: call.take()?,
-            spacing: call.take()?,
-            previous: call.take()?,
-            avoid: call.take()?,
-            weights: numbers(call.take()?),
-            quantile: call.take()?,
-        };
-        sites::plan(&options, &work())?.ok_or(Halt::Null)
-    }
-}
-
-fn cell_at(plan: &Plan, position: usize) -> Cell {
-    plan.zones.level.cell(plan.zones.cells.index_at(position))
-}
-
-fn select_sites(mut rows: Rows, plan: Plan) -> Reply<()> {
-    let mut zones: Vec<_> = plan.ranked.iter().zip(1_i32..).collect();
+#[apply(sql_function)]
+fn select_sites(mut rows: Rows<Site>, plan: Plan) -> Reply<()> {
+    let mut zones: Vec<_> = plan.ranked.iter().zip(1..).collect();
     zones.sort_by_key(|(zone, _)| zone.number);
     for (zone, rank) in zones {
-        let [gap, edge, previous, slope] =
+        let [performance_gap, zone_distance, previous_distance, slope] =
             plan.objectives.each_ref().map(|objective| zone.site.map(|at| objective[at]));
-        let (cell, error) = zone.site.map(|at| (cell_at(&plan, at), plan.errors[at])).unzip();
-        rows.push([&zone.number, &rank, &cell, &error, &gap, &edge, &previous, &slope, &plan.note(zone)])?;
+        rows.push(Site {
+            zone: zone.number,
+            rank,
+            cell: zone.site.map(|at| plan.zones.cell_at(at)),
+            error: zone.site.map(|at| plan.errors[at]),
+            performance_gap,
+            zone_distance,
+            previous_distance,
+            slope,
+            note: plan.note(zone),
+        })?;
     }
     Ok(())
 }
 
-fn site_scores(mut rows: Rows, plan: Plan) -> Reply<()> {
+#[apply(columns)]
+struct Score {
+    cell: Cell,
+    zone: i32,
+    error: f64,
+    performance_gap: f64,
+    zone_distance: f64,
+    previous_distance: f64,
+    slope: f64,
+    excluded: Option<&'static str>,
+}
+
+#[apply(sql_function)]
+fn site_scores(mut rows: Rows<Score>, plan: Plan) -> Reply<()> {
     for (at, (index, zone)) in plan.zones.iter().enumerate() {
-        let [gap, edge, previous, slope] = plan.objectives.each_ref().map(|objective| objective[at]);
-        let (cell, excluded) = (plan.zones.level.cell(index), plan.excluded[at].map(Exclusion::name));
-        rows.push([&cell, &(zone as i32), &plan.errors[at], &gap, &edge, &previous, &slope, &excluded])?;
+        let [performance_gap, zone_distance, previous_distance, slope] =
+            plan.objectives.each_ref().map(|objective| objective[at]);
+        rows.push(Score {
+            cell: plan.zones.level().cell(index),
+            zone: zone as i32,
+            error: plan.errors[at],
+            performance_gap,
+            zone_distance,
+            previous_distance,
+            slope,
+            excluded: plan.excluded[at].map(Exclusion::name),
+        })?;
     }
     Ok(())
 }
 
-fn site_report(mut rows: Rows, plan: Plan) -> Reply<()> {
-    for r in sites::report(&plan) {
-        rows.push([&r.zone, &r.objective, &r.at_site, &r.mean, &r.improvement, &r.best, &r.min, &r.max])?;
-    }
-    Ok(())
+columns!(ReportRow {
+    zone: i32,
+    objective: &'static str,
+    at_site: f64,
+    mean: f64,
+    improvement: Option<f64>,
+    best: f64,
+    min: f64,
+    max: f64,
+});
+
+#[apply(sql_function)]
+fn site_report(mut rows: Rows<ReportRow>, plan: Plan) -> Reply<()> {
+    Ok(rows.extend(sites::report(&plan))?)
 }
 
-type Array<T> = Option<Vec<Option<T>>>;
-
+#[apply(sql_function)]
 fn best_site_step(
     mut state: State<Candidates>,
     cell: Option<Cell>,
-    objectives: Array<f64>,
-    weights: Array<f64>,
-    maximize: Array<bool>,
+    objectives: Option<Vec<f64>>,
+    weights: Option<Vec<f64>>,
+    maximize: Option<Vec<Option<bool>>>,
 ) -> Reply<State<Candidates>> {
     if let (Some(cell), Some(objectives), Some(weights), Some(maximize)) =
         (cell, objectives, weights, maximize)
     {
         let maximize: Vec<bool> = maximize.into_iter().flatten().collect();
-        state.push(cell, &numbers(objectives), &numbers(weights), &maximize, &work())?;
+        state.push(cell, &objectives, &weights, &maximize, &work())?;
     }
     Ok(state)
 }
 
+#[apply(sql_function)]
 fn best_site_combine(mut state: State<Candidates>, other: State<Candidates>) -> Reply<State<Candidates>> {
     state.merge(&other, &work())?;
     Ok(state)
 }
 
+#[apply(sql_function)]
 fn best_site_serialize(state: State<Candidates>) -> Reply<Vec<u8>> {
     Ok(state.to_bytes())
 }
 
-fn best_site_deserialize(bytes: Box<[u8]>) -> Reply<State<Candidates>> {
+#[apply(sql_function)]
+fn best_site_deserialize(bytes: Box<[u8]>, _unused: Unused) -> Reply<State<Candidates>> {
     Ok(State::temporary(Candidates::from_bytes(&bytes)))
 }
 
-fn best_site_final(state: State<Candidates>) -> Reply<Record<2>> {
+#[apply(columns)]
+struct ScoredCell {
+    cell: Cell,
+    error: f64,
+}
+
+#[apply(sql_function)]
+fn best_site_final(state: State<Candidates>) -> Reply<ScoredCell> {
     let (cell, error) = state.best().ok_or(Halt::Null)?;
-    Record::new([&cell, &error])
+    Ok(ScoredCell { cell, error })
 }

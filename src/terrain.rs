@@ -1,114 +1,96 @@
-//! Terrain.
+//! Terrain: joining sources, their accuracy, and slope.
 
-use dggs_core::Cell;
+use dggs_core::GridKind;
 use dggs_core::geometry::{Shape, wkb};
-use dggs_core::layer::{self, Layer, LayerList};
-use dggs_core::terrain::tiles::{self as tiling, Tiler};
-use dggs_core::terrain::{self, FocalStatistic, Ranked, Routing, Weighting};
+use dggs_core::grid::Level;
+use dggs_core::layer::{self, Layer};
+use dggs_core::terrain::{self, Accuracy, Offset, Ranked};
 
-use crate::pg::{Pair, Parsed, Record, Reply, Rows, State, work};
+use crate::pg::{Pair, Reply, work};
 
-export!(
-    offset,
-    merge,
-    pyramid,
-    accuracy,
-    outline,
-    slope,
-    aspect,
-    hillshade,
-    focal,
-    fill_sinks,
-    flow_accumulation
-);
-export!(priority_step, priority_combine, priority_final, tiles, tile, tiles_around, mosaic_final);
-
+#[apply(sql_function)]
 fn priority_step(state: Option<Pair>, value: Option<f64>, priority: Option<i32>) -> Reply<Option<Pair>> {
     priority_combine(state, priority.zip(value).map(|(priority, value)| Pair([priority.into(), value])))
 }
 
+#[apply(sql_function)]
 fn priority_combine(state: Option<Pair>, other: Option<Pair>) -> Reply<Option<Pair>> {
-    let best = Ranked::best(
-        [state, other].map(|pair| pair.map(|Pair([priority, value])| Ranked { priority, value })),
-    );
-    Ok(best.map(|best| Pair([best.priority, best.value])))
+    let candidates =
+        [state, other].map(|pair| pair.map(|Pair([priority, value])| Ranked { priority, value }));
+    Ok(Ranked::best(candidates).map(|best| Pair([best.priority, best.value])))
 }
 
-fn priority_final(Pair([_, value]): Pair) -> Reply<f64> {
+#[apply(sql_function)]
+fn priority_final(state: Pair) -> Reply<f64> {
+    let Pair([_priority, value]) = state;
     Ok(value)
 }
 
-fn offset(layer: Layer, reference: Layer) -> Reply<Record<3>> {
-    let offset = terrain::offset(&layer, &reference)?;
-    let (shift, spread) = offset.shift_and_spread.unzip();
-    Record::new([&shift, &spread, &(offset.cells as i64)])
+columns!(Offset { shift: Option<f64>, spread: Option<f64>, cells: usize });
+
+#[apply(sql_function)]
+fn offset(layer: Layer, reference: Layer) -> Reply<Offset> {
+    Ok(terrain::offset(&layer, &reference)?)
 }
 
+#[apply(sql_function)]
 fn merge(layers: Vec<Option<Layer>>, feather: f64) -> Reply<Option<Layer>> {
-    Ok(terrain::merge(layers.into_iter().flatten().collect(), feather, &work())?)
+    let layers: Vec<Layer> = layers.into_iter().flatten().collect();
+    Ok(terrain::merge(&layers, feather, &work())?)
 }
 
-fn pyramid(
-    mut rows: Rows,
-    layer: Layer,
-    resolution: i32,
-    Parsed(weighting): Parsed<Weighting>,
-    rounded: bool,
-) -> Reply<()> {
-    Ok(terrain::pyramid(&layer, resolution, weighting, rounded, &work(), |level, summaries| {
-        rows.push_cells(level, summaries.iter().map(|s| (s.index, [s.mean, s.min, s.max, s.area])))
-    })?)
+columns!(Accuracy { points: usize, bias: Option<f64>, rmse: Option<f64> });
+
+#[apply(sql_function)]
+fn accuracy(layer: Layer, control: Shape) -> Reply<Accuracy> {
+    Ok(terrain::accuracy(&layer, &control, &work())?)
 }
 
-fn accuracy(layer: Layer, control: Shape) -> Reply<Record<3>> {
-    let accuracy = terrain::accuracy(&layer, &control, &work())?;
-    let (bias, rmse) = accuracy.bias_and_rmse.unzip();
-    Record::new([&(accuracy.points as i64), &bias, &rmse])
+/// The geometry as it is, unless it has no place on Earth.
+#[apply(sql_function)]
+fn on_earth(geom: Box<[u8]>) -> Reply<Vec<u8>> {
+    wkb::read(&geom)?;
+    Ok(geom.into())
 }
 
-fn outline(layer: Layer) -> Reply<Vec<u8>> {
-    Ok(wkb::multipolygon(&layer::outline_of(&layer, &work())?))
+#[apply(columns)]
+struct Definition {
+    projection: &'static str,
+    shape: &'static str,
+    aperture: i32,
+    latitude: f64,
+    longitude: f64,
+    azimuth: f64,
+    decimals: i32,
 }
 
+#[apply(sql_function)]
+fn definition(grid: GridKind, resolution: i32) -> Reply<Definition> {
+    let level = Level::new(grid, resolution)?;
+    let about = grid.definition();
+    let [latitude, longitude, azimuth] = about.orientation.unwrap_or([f64::NAN; 3]);
+    Ok(Definition {
+        projection: about.projection,
+        shape: about.shape,
+        aperture: level.aperture() as i32,
+        latitude,
+        longitude,
+        azimuth,
+        decimals: layer::decimals(level),
+    })
+}
+
+#[apply(sql_function)]
 fn slope(elevation: Layer) -> Reply<Layer> {
     Ok(terrain::slope(&elevation, &work())?)
 }
 
+#[apply(sql_function)]
 fn aspect(elevation: Layer) -> Reply<Layer> {
     Ok(terrain::aspect(&elevation, &work())?)
 }
 
+#[apply(sql_function)]
 fn hillshade(elevation: Layer, azimuth: f64, altitude: f64, z_factor: f64) -> Reply<Layer> {
     Ok(terrain::hillshade(&elevation, azimuth, altitude, z_factor, &work())?)
-}
-
-fn focal(layer: Layer, rings: i32, Parsed(statistic): Parsed<FocalStatistic>) -> Reply<Layer> {
-    Ok(terrain::focal(&layer, rings, statistic, &work())?)
-}
-
-fn fill_sinks(elevation: Layer) -> Reply<Layer> {
-    Ok(terrain::fill_sinks(&elevation, &work())?)
-}
-
-fn flow_accumulation(elevation: Layer, Parsed(routing): Parsed<Routing>) -> Reply<Layer> {
-    Ok(terrain::flow_accumulation(&elevation, routing, &work())?)
-}
-
-fn tiles(mut rows: Rows, layer: Layer, tile_resolution: i32) -> Reply<()> {
-    let (mut tiler, mut emit) =
-        (Tiler::new(layer.level, tile_resolution)?, |tile: Cell, part: Layer| rows.push([&tile, &part]));
-    tiler.extend(layer.iter(), &work(), &mut emit)?;
-    Ok(tiler.finish(&mut emit)?)
-}
-
-fn tile(layer: Layer, tile: Cell, rings: i32) -> Reply<Layer> {
-    Ok(tiling::extract(&layer, tile, rings, &work())?)
-}
-
-fn tiles_around(rows: Rows, tile: Cell) -> Reply<()> {
-    crate::grid::list(rows, tiling::around(tile, &work())?)
-}
-
-fn mosaic_final(state: State<LayerList>) -> Reply<Option<Layer>> {
-    Ok(terrain::mosaic(&state.layers, &work())?)
 }

@@ -1,8 +1,10 @@
 import os
+import shutil
+import uuid
 
 import pytest
 
-from harness import cluster, data
+from harness import ROOT, cluster, data
 
 
 @pytest.fixture(scope="session")
@@ -18,6 +20,17 @@ def db(server):
     database = server.connect("tests")
     database.rows("DROP SCHEMA IF EXISTS test CASCADE; CREATE SCHEMA test; SET search_path = test, public")
     database.notices()
+    yield database
+    database.connection.close()
+
+
+@pytest.fixture(params=sorted((ROOT / "sql/released").glob("dggs--*.sql")), ids=lambda path: path.stem)
+def released(server, request):
+    """A new database with the catalog of a release, and the present library."""
+    script = request.param
+    shutil.copy(script, next((server.home / "stage").rglob("dggs.control")).parent)
+    version = script.stem.removeprefix("dggs--")
+    database = server.create(f"released_{uuid.uuid4().hex}", f"CREATE EXTENSION dggs VERSION '{version}' CASCADE")
     yield database
     database.connection.close()
 

@@ -1,5 +1,7 @@
 """Small helpers that many tests use."""
 
+import os
+import subprocess
 from contextlib import contextmanager
 
 import numpy as np
@@ -57,6 +59,14 @@ def peak_megabytes(db, field="VmHWM"):
     """The most memory that the connection's backend has held, or another field of its status."""
     with open(f"/proc/{db.connection.get_backend_pid()}/status") as status:
         return next(int(line.split()[1]) for line in status if line.startswith(field)) / 1024
+
+
+def cap_memory(db, megabytes):
+    """Leaves the connection's backend so much more address space, or with None all."""
+    pid = db.connection.get_backend_pid()
+    limit = "unlimited" if megabytes is None else int((peak_megabytes(db, "VmSize") + megabytes) * 2**20)
+    owner = os.stat(f"/proc/{pid}")
+    subprocess.run(["prlimit", f"--pid={pid}", f"--as={limit}:"], user=owner.st_uid, group=owner.st_gid, check=True)
 
 
 def plan(db, query, *args):

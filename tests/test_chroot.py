@@ -23,7 +23,7 @@ def inside(root, script):
 
 @pytest.fixture
 def root(request, tmp_path):
-    """Debian with Rust, git and make. It also gets this machine's cargo-pgrx and trusted certificates."""
+    """Debian with Rust, git and make. It also gets this machine's trusted certificates."""
     root = tmp_path / "root"
     subprocess.run(
         ["debootstrap", "--variant=minbase", "--include=git,make,ca-certificates", request.param, root], check=True
@@ -32,7 +32,6 @@ def root(request, tmp_path):
         ["rustc", "--print", "sysroot"], check=True, capture_output=True, text=True
     ).stdout.strip()
     shutil.copytree(toolchain, root / "rust", ignore=shutil.ignore_patterns("doc"))
-    shutil.copy(shutil.which("cargo-pgrx"), root / "rust/bin")
     shutil.copy("/etc/hosts", root / "etc")
     shutil.copytree("/usr/local/share/ca-certificates", root / "usr/local/share/ca-certificates", dirs_exist_ok=True)
     shutil.copy("/etc/ssl/certs/ca-certificates.crt", root / "etc/ssl/certs")

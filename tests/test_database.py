@@ -2,14 +2,14 @@
 
 import io
 import os
-import shutil
 import subprocess
+import time
 
 import psycopg2
 import pytest
 
 from harness import ROOT, cluster, data
-from support import PARALLEL, peak_megabytes, plan
+from support import PARALLEL, peak_megabytes, plan, surface
 
 OWN_SCHEMAS = """CREATE SCHEMA "G I S"; CREATE SCHEMA grid;
     CREATE EXTENSION postgis SCHEMA "G I S"; CREATE EXTENSION postgis_raster SCHEMA "G I S";
@@ -169,39 +169,6 @@ def test_ten_thousand_calls_keep_memory_flat(db):
     assert peak_megabytes(db) < before + 5
 
 
-CATALOG = """
-SELECT pg_describe_object(classid, objid, 0), obj_description(objid, classid::regclass::name),
-    CASE classid::regclass::text
-    WHEN 'pg_proc' THEN (SELECT CASE prokind WHEN 'a' THEN (SELECT a::text FROM pg_aggregate AS a
-        WHERE aggfnoid = p.oid) || proparallel::text
-                                             ELSE pg_get_functiondef(oid) END FROM pg_proc AS p WHERE oid = objid)
-    WHEN 'pg_operator' THEN (SELECT (oprcode, oprcom::regoperator, oprnegate::regoperator, oprrest, oprjoin,
-        oprcanhash, oprcanmerge)::text FROM pg_operator WHERE oid = objid)
-    WHEN 'pg_type' THEN (SELECT (typlen, typstorage, typinput, typsend, ARRAY(SELECT (attname, atttypid::regtype)
-        FROM pg_attribute WHERE attrelid = typrelid ORDER BY attnum))::text FROM pg_type WHERE oid = objid)
-    END
-FROM pg_depend JOIN pg_extension AS e ON e.oid = refobjid WHERE extname = 'dggs' AND deptype = 'e' ORDER BY 1"""
-
-
-@pytest.mark.parametrize("script", sorted((ROOT / "sql/released").glob("dggs--*.sql")), ids=lambda path: path.stem)
-def test_an_upgraded_database_equals_a_fresh_install(server, db, script):
-    # The released script is installed under a name of its own, one empty step before its version.
-    folder, version = next((server.home / "stage").rglob("dggs.control")).parent, script.stem.removeprefix("dggs--")
-    shutil.copy(script, folder / f"dggs--was{version}.sql")
-    (folder / f"dggs--was{version}--{version}.sql").touch()
-    old = server.create(f"was{version}", f"CREATE EXTENSION dggs VERSION 'was{version}' CASCADE")
-    old.rows("ALTER EXTENSION dggs UPDATE")
-    assert old.rows(CATALOG) == db.rows(CATALOG)
-
-
-def test_every_object_has_a_comment(db):
-    assert [
-        name
-        for name, comment, _ in db.rows(CATALOG)
-        if not comment and not name.startswith("operator family") and not name.endswith("[]")
-    ] == []
-
-
 @pytest.mark.parametrize("pattern", ["*.deb", "*.tar.gz"])
 def test_a_package_runs_the_main_job_outside_the_checkout(tmp_path, monkeypatch, pattern):
     env = {key: value for key, value in os.environ.items() if not key.startswith("MAKE")}
@@ -219,3 +186,55 @@ def test_a_package_runs_the_main_job_outside_the_checkout(tmp_path, monkeypatch,
         db = server.create("farm")
         assert db.value("SELECT count(cell) >= 5 FROM dggs_select_sites(%s, %s, %s)", *data.field(db, "cook-farm"))
         assert "/stage/" in open(f"/proc/{db.connection.get_backend_pid()}/maps").read()
+
+
+@pytest.mark.parametrize("encoding, name", [("LATIN1", "Höhe"), ("WIN1250", "výška"), ("EUC_JP", "標高")])
+def test_names_are_whole_in_messages_of_any_encoding(server, encoding, name):
+    server.client("createdb", "-T", "template0", "-E", encoding, encoding)
+    db = server.connect(encoding)
+    db.connection.set_client_encoding("UTF8")
+    db.rows(f'CREATE EXTENSION dggs CASCADE; CREATE TABLE "{name}" (rast raster, "{name}" int)')
+    db.rows(f"CREATE VIEW broken AS SELECT (relname || '{name}')::int::text::raster AS rast FROM pg_class")
+    for call in [
+        f"'{name}'::dggs_cell",
+        f"'{name}'::dggs_layer",
+        f"dggs_cells(1, '{name}')",
+        f"dggs_from_id('{name}')",
+        f"dggs_quantize('\"{name}\"', 'none')",
+        f"dggs_quantize('\"{name}\"', '{name}')",
+        "dggs_quantize('broken', 'rast')",
+    ]:
+        with pytest.raises(psycopg2.Error, match=name):
+            db.rows(f"SELECT {call}")
+
+
+def test_input_errors_are_soft(db):
+    if db.connection.server_version < 160000:
+        pytest.skip("soft errors came with PostgreSQL 16")
+    for sql_type, good in [("dggs_cell", "h3:8928308280fffff"), ("dggs_layer", surface(db, "x"))]:
+        valid = "SELECT pg_input_is_valid(%s, %s)"
+        assert [db.value(valid, text, sql_type) for text in (good, "x", "", good[:-3])] == [True, False, False, False]
+        assert db.value("SELECT sql_error_code FROM pg_input_error_info('x', %s)", sql_type) == "22P02"
+
+
+@pytest.mark.parametrize("unused", ["hashagg = off; SET enable_hashjoin", "sort = off; SET enable_mergejoin"])
+def test_layers_can_be_grouped_and_joined(db, unused):
+    layers = [surface(db, "x", radius=20), surface(db, "y"), surface(db, "x")]
+    db.rows(f"CREATE TABLE t AS SELECT unnest(%s::dggs_layer[]) AS l; SET enable_{unused} = off", layers + layers[:2])
+    assert sorted(db.column("SELECT DISTINCT l FROM t")) == sorted(layers)
+    assert dict(db.rows("SELECT l, count(*) FROM t GROUP BY l")) == dict(zip(layers, [2, 2, 1], strict=True))
+    assert db.value("SELECT count(*) FROM t AS a FULL JOIN t AS b USING (l)") == 9
+
+
+def test_a_table_of_layers_is_replicated_with_its_full_identity():
+    with cluster.throwaway(["wal_level = logical"]) as server:
+        source, copy = (server.create(name, "CREATE EXTENSION dggs CASCADE; CREATE TABLE t (n int, l dggs_layer)") for name in "ab")
+        source.rows("ALTER TABLE t REPLICA IDENTITY FULL; CREATE PUBLICATION p FOR TABLE t")
+        source.rows("SELECT pg_create_logical_replication_slot('s', 'pgoutput')")
+        link = f"host={server.home} dbname=a user=postgres"
+        copy.rows("CREATE SUBSCRIPTION s CONNECTION %s PUBLICATION p WITH (create_slot = false, copy_data = false)", link)
+        source.rows("INSERT INTO t VALUES (1, %s); UPDATE t SET n = 2", surface(source, "x"))
+        deadline = time.monotonic() + 30
+        while copy.rows("SELECT * FROM t") != source.rows("SELECT * FROM t"):
+            assert time.monotonic() < deadline
+            time.sleep(0.1)

@@ -234,3 +234,74 @@ def test_bad_coordinates_are_named_by_every_function(db, geometry, message, hint
     ]:
         with refused(message, hint):
             db.rows(f"SELECT {call} FROM geometry(%s::text) AS g", geometry)
+
+
+@pytest.mark.parametrize(
+    "box, south, north",
+    [
+        ("ST_MakeEnvelope(-180, -90, 180, 90, 4326)", -90, 90),
+        ("ST_Reverse(ST_Segmentize(ST_MakeEnvelope(-180, -90, 180, 90, 4326), 10))", -90, 90),
+        ("ST_TileEnvelope(0, 0, 0)", -85.0511287798, 85.0511287798),
+        ("ST_Segmentize(ST_MakeEnvelope(-180, -60, 180, 85, 4326), 1)", -60, 85),
+        ("ST_MakeEnvelope(0, -30.1, 360, 90, 4326)", -30.1, 90),
+        ("ST_MakeEnvelope(-180, 61, 180, 66, 4326)", 61, 66),
+    ],
+)
+def test_a_ring_that_spans_all_longitudes_means_what_a_flat_map_shows(db, grid, box, south, north):
+    level = db.value("SELECT dggs_resolution_for(9e10, %s)", grid)
+    expected = db.column(
+        "SELECT c FROM dggs_cells(%s, %s) AS c WHERE ST_Y(dggs_center(c)) BETWEEN %s AND %s", level, grid, south, north
+    )
+    assert db.column(f"SELECT dggs_cover({box}, %s, %s)", level, grid) == expected
+    as_region = f"SELECT cell FROM dggs_distance_transform(ST_Point(0, 0, 4326), 1, %s, {box}, %s)"
+    assert db.column(as_region, level, grid) == expected
+    if south == -90:
+        assert db.column(f"SELECT dggs_cover({box}, %s, %s, 'within')", level, grid) == expected
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        "ST_Segmentize(ST_MakeEnvelope(-170, -70, 170, 80, 4326), 0.1)",
+        "ST_Difference(ST_MakeEnvelope(-180, -90, 180, 90, 4326), ST_Segmentize(ST_MakeEnvelope(1, 1, 50, 40, 4326), 0.1))",
+        "ST_GeomFromText('POLYGON((-180 1, 180 1, 0 80, -180 1))', 4326)",
+    ],
+)
+def test_other_shapes_of_the_world_equal_postgis_on_the_flat_map(db, shape):
+    expected = db.column(f"SELECT c FROM dggs_cells(2, 'h3') AS c WHERE ST_Intersects({shape}, dggs_center(c))")
+    assert db.column(f"SELECT dggs_cover({shape}, 2, 'h3')") == expected
+
+
+@pytest.mark.parametrize(
+    "ring, same",
+    [
+        ("-180 80, -90 80, 0 80, 90 80, 180 80, -180 80", "-90 80, 0 80, 90 80, 180 80, -90 80"),
+        ("170 0, 180 0, -180 0, -170 0, -170 9, -180 9, 180 9, 170 9, 170 0", "170 0, 190 0, 190 9, 180 9, 170 9, 170 0"),
+    ],
+)
+def test_a_ring_that_only_steps_across_the_date_line_stays_on_the_sphere(db, ring, same):
+    found, expected = (db.column(f"SELECT dggs_cover('SRID=4326;POLYGON(({r}))', 3, 'h3')") for r in (ring, same))
+    assert found == expected and 50 < len(found) < 500
+
+
+def test_a_box_wider_than_half_the_world_gets_a_notice(db):
+    db.rows("SELECT dggs_cover(ST_MakeEnvelope(-170, -10, 170, 10, 4326), 3)")
+    assert db.notices().count("taken the short way round, 20 degrees wide") == 1
+    db.rows("SELECT dggs_cover(ST_MakeEnvelope(170, -10, 190, 10, 4326), 3)")
+    assert db.notices() == ""
+
+
+@pytest.mark.parametrize("kind", ["CIRCULARSTRING", "COMPOUNDCURVE", "CURVEPOLYGON", "MULTICURVE", "MULTISURFACE"])
+@pytest.mark.parametrize("srid", [4326, 32633])
+def test_an_empty_curve_has_no_cell(db, kind, srid):
+    cover = "SELECT dggs_cover(%s::geometry, 9, mode => 'overlap')"
+    assert db.column(cover, f"SRID={srid};{kind} EMPTY") == []
+    arc = "CIRCULARSTRING(10 10, 11 11, 12 10)"
+    mixed = f"GEOMETRYCOLLECTION({kind} EMPTY, GEOMETRYCOLLECTION({arc}, MULTICURVE(CIRCULARSTRING EMPTY)))"
+    assert db.column(cover, f"SRID={srid};{mixed}") == db.column(cover, f"SRID={srid};{arc}") != []
+
+
+@pytest.mark.parametrize("curve", ["CIRCULARSTRING(0 0, 1 1, 2 0)", "CURVEPOLYGON(CIRCULARSTRING(0 0, 2 0, 0 0))"])
+def test_a_curve_without_an_srid_is_told_so(db, curve):
+    with refused("SRID 0", "ST_SetSRID"):
+        db.rows("SELECT dggs_cover(%s::geometry, 5)", curve)

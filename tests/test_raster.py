@@ -222,3 +222,86 @@ def test_a_layer_comes_back_as_a_raster(db, grid):
     query = """SELECT count(*), max(abs(val - dggs_value(%s::dggs_layer, geom))), min(ST_SRID(geom))
                FROM ST_PixelAsCentroids(dggs_as_raster(%s, 20))"""
     assert db.row(query, layer, layer) == (pytest.approx(3865 / 4, rel=0.03), 0, 32611)
+
+
+@pytest.mark.parametrize("constraints", ["", "CREATE INDEX ON t USING gist (ST_ConvexHull(rast))"])
+def test_a_region_finds_its_tiles_in_any_srid(db, constraints):
+    db.rows(f"""CREATE TABLE t AS SELECT ST_AddBand(ST_MakeEmptyRaster(50, 50, x, y, 10, -10, 0, 0, s), '32BF'::text, 1) AS rast
+        FROM (VALUES (7e5, 5e6, 32633), (3e5, 5e6, 32634), (7e5, 5e6, 32733)) AS v (x, y, s); {constraints}""")
+    query = "SELECT (SELECT count(*) FROM dggs_quantize({}, region => ST_Envelope(t.rast))) FROM t"
+    counts = db.column(query.format("'t'::regclass, 'rast'"))
+    assert counts == db.column(query.format("t.rast")) and min(counts) > 4000
+    with refused("different SRIDs"):
+        db.rows("SELECT dggs_quantize('t'::regclass, 'rast', region => ST_MakeEnvelope(17, 44, 19, 46, 4326))")
+
+
+def with_voids(pixels):
+    """A hole, a bay, single voids, and a strip of two pixels."""
+    pixels = pixels.copy()
+    pixels[8:14, 8:15] = pixels[25:, 18:22] = pixels[25:, 24:28] = pixels[3::9, 30::4] = np.nan
+    pixels[np.add.outer(np.arange(40), np.arange(40)) < 6] = np.nan
+    return pixels
+
+
+@pytest.mark.parametrize("method", ["bilinear", "cubic"])
+@pytest.mark.parametrize("east, south", [(1, 0), (0.6, -0.8)])
+def test_a_plane_keeps_its_slope_up_to_the_rim_and_beside_voids(db, grid, method, east, south):
+    row, column = np.mgrid[:40, :40]
+    raster = files.raster_text(with_voids(east * column + south * row + 0.0), UTM, 32632)
+    layer = "(SELECT dggs_layer_agg(cell, value) FROM dggs_quantize(%s::raster, NULL, %s, %s))"
+    slopes = db.column(f"SELECT tand(value) FROM dggs_unnest(dggs_slope({layer}))", raster, grid, method)
+    assert len(slopes) > 1200 and np.allclose(slopes, 0.1, rtol=0.002)
+
+
+def test_rough_ground_and_steps_get_no_wild_values_at_the_rim(db):
+    noise = with_voids(np.random.default_rng(0).uniform(0, 1, (40, 40)))
+    value = quantized(db, files.raster_text(noise, UTM, 32632), "disdyakis", level=21)[2]
+    assert -0.25 < value.min() and value.max() < 1.25
+    for edge in (1, 2, 17):
+        step = with_voids(np.where(np.arange(40) < edge, 0.0, 100.0) * np.ones((40, 1)))
+        value = quantized(db, files.raster_text(step, UTM, 32632), "disdyakis", level=21)[2]
+        assert value.min() == 0 and value.max() == 100
+
+
+MODIS = 1_111_950.5197
+WORLD_MAPS = {
+    "near the sinusoidal rim": ((10, 10), (-10.05e6, 1e4, 0, 6.65e6, 0, -1e4), 54008),
+    "a MODIS tile across the rim": ((60, 60), (-18 * MODIS, MODIS / 60, 0, MODIS, 0, -MODIS / 60), 54008),
+    "the sinusoidal pole": ((20, 10), (-1e5, 2e4, 0, 9.95e6, 0, -2e4), 54008),
+    "near the Mollweide rim": ((20, 20), (17.6e6, 2e4, 0, 2e5, 0, -2e4), 54009),
+    "just short of the date line": ((20, 20), (176, 0.1, 0, 10, 0, -0.1), 4326),
+    "the Mercator rim": ((20, 20), (19_637_508, 2e4, 0, 9e6, 0, -2e4), 3857),
+    "the polar stereographic pole": ((20, 20), (-2e5, 2e4, 0, 2e5, 0, -2e4), 3413),
+    "a field": ((40, 40), UTM, 32632),
+}
+
+
+@pytest.mark.parametrize("name", WORLD_MAPS)
+def test_a_sum_is_conserved_on_any_map_and_cells(db, grid, name):
+    shape, transform, srid = WORLD_MAPS[name]
+    pixels = np.random.default_rng(1).uniform(1, 2, shape)
+    for area in (1e14, 6e11, 5e10, 3e8, 3e7):
+        query = "SELECT sum(value) FROM dggs_quantize(%s::raster, %s, %s, 'sum')"
+        total = db.value(query, files.raster_text(pixels, transform, srid), resolution(db, area, grid), grid)
+        assert total == pytest.approx(pixels.sum(), rel=1e-6), area
+
+
+@pytest.mark.parametrize("level", [0, 1, 2])
+def test_large_cells_get_the_parts_of_pixels_that_postgis_gives(db, level):
+    pixels = np.random.default_rng(2).uniform(0, 9, (30, 30))
+    db.rows("CREATE TABLE r AS SELECT %s::raster AS rast", files.raster_text(pixels, (5, 0.5, 0, 50, 0, -0.5), 4326))
+    query = """SELECT value, (SELECT sum(val * ST_Area(ST_Intersection(geom, outline)) / 0.25) FROM ST_PixelAsPolygons(rast))
+               FROM r, dggs_quantize(rast, %s, 'h3', 'sum'), dggs_boundary(cell) AS outline"""
+    found, expected = np.array(db.rows(query, level)).T
+    assert np.allclose(found, expected, atol=0.003 * expected.max())
+
+
+@pytest.mark.parametrize("srid", [54008, 54009])
+def test_pixels_beyond_the_rim_of_a_world_map_spoil_no_mean(db, srid):
+    y, x = np.mgrid[9.5e6:-9.5e6:39j, -19.75e6:19.75e6:80j]
+    reach = 20.04e6 * np.cos(np.clip(abs(y) - 3e5, 0, None) / 6.38e6) if srid == 54008 else 2 * np.sqrt(np.clip(9.03e6**2 - np.clip(abs(y) - 3e5, 0, None) ** 2, 0, None))
+    raster = files.raster_text(np.where(abs(x) < reach + 3e5, 1.0, 0.0), (-20e6, 5e5, 0, 9.75e6, 0, -5e5), srid)
+    for level in (1, 3):
+        cells, least = db.row("SELECT count(*), min(value) FROM dggs_quantize(%s::raster, %s, 'h3', 'mean')", raster, level)
+        assert least == 1 and cells > 0.995 * db.value("SELECT count(*) FROM dggs_cells(%s, 'h3')", level)
+        assert "beyond the edge of the map" in db.notices()

@@ -207,3 +207,10 @@ def test_the_example_runs_the_papers_workflow(server, db):
     assert items["rmse_control"] == after and items["rmse_source"] > 0
     assert db.column("SELECT DISTINCT dggs_resolution(cell) FROM pyramid ORDER BY 1") == [16, 17, 18, 19, 20]
     assert db.value("SELECT min(min) FROM pyramid") > 1700
+
+
+@pytest.mark.parametrize("overlap", [0, 40])
+def test_feathering_sources_that_only_abut_is_reported(db, grid, overlap):
+    west, east = surface(db, f"CASE WHEN x < {overlap} THEN 1 END", grid), surface(db, "CASE WHEN x >= 0 THEN 2 END", grid)
+    db.rows("SELECT dggs_merge(ARRAY[%s, %s]::dggs_layer[], 30)", west, east)
+    assert ("layer 1 only abuts" in db.notices()) == (overlap == 0)

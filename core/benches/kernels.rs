@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use criterion::{Criterion, criterion_group, criterion_main};
 use dggs_core::GridKind;
-use dggs_core::generalize::{ClassMap, Criteria, Options, Source, generalize};
+use dggs_core::generalize::{ClassMap, Criteria, GeneralizeOptions, Source, generalize};
 use dggs_core::geometry::Vec3;
 use dggs_core::grid::Level;
 use dggs_core::simd::on_baseline;
@@ -71,7 +71,7 @@ fn moves(criterion: &mut Criterion) {
         ClassMap::new(Source::Raster(workloads::raster(120, class)), &workloads::NoCrs, &Work::default())
             .unwrap();
     let criteria = Criteria { min_area: 150_000.0, distances: None, weights: None };
-    let options = Options { criteria, iterations: Some(500_000), seed: 0, enforce_min_area: false };
+    let options = GeneralizeOptions { criteria, iterations: Some(500_000), seed: 0, enforce_min_area: false };
     criterion.bench_function("500000 moves", |bencher| {
         bencher.iter(|| generalize(&map, &options, &Work::default()))
     });

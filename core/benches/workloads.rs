@@ -4,7 +4,7 @@ use dggs_core::geometry::{PartKind, Points, Shape, Tangent, Vec3};
 use dggs_core::geostat::{Kriging, Samples, Search, Variogram, cross_validate};
 use dggs_core::grid::Level;
 use dggs_core::layer::Layer;
-use dggs_core::raster::{Band, Crs, Mosaic, Options, Quantizer};
+use dggs_core::raster::{Band, Crs, Mosaic, QuantizeOptions, Quantizer};
 use dggs_core::work::Work;
 use dggs_core::{GridKind, distance, simd, terrain};
 
@@ -55,7 +55,7 @@ fn projection(level: Level) -> Job {
 fn distances(target: Level) -> Job {
     let (shape, options) = (
         polygon(),
-        distance::Options {
+        distance::DistanceOptions {
             base: 1,
             target,
             region: None,
@@ -77,8 +77,13 @@ fn distances(target: Level) -> Job {
 
 fn quantized(mosaic: &Mosaic) -> Layer {
     let method = "bilinear".parse().unwrap();
-    let options =
-        Options { resolution: None, grid: GridKind::Disdyakis, method, region: None, void_edges: false };
+    let options = QuantizeOptions {
+        resolution: None,
+        grid: GridKind::Disdyakis,
+        method,
+        region: None,
+        void_edges: false,
+    };
     let (quantizer, mut pairs) =
         (Quantizer::new(mosaic, &options, &NoCrs, &Work::default()).unwrap(), Vec::new());
     quantizer
@@ -126,8 +131,8 @@ pub fn jobs() -> Vec<(&'static str, Job)> {
     vec![
         ("projection", projection(level)),
         ("point-to-arc distances", distances(level)),
-        ("interpolation", Box::new(move || quantized(&mosaic).values)),
-        ("gradients", Box::new(move || terrain::slope(&layer, &Work::default()).unwrap().values)),
+        ("interpolation", Box::new(move || quantized(&mosaic).into_values())),
+        ("gradients", Box::new(move || terrain::slope(&layer, &Work::default()).unwrap().into_values())),
         ("covariances", covariances()),
         ("small solves", solves()),
     ]

@@ -14,6 +14,8 @@ pub enum ErrorKind {
     LimitExceeded,
     /// The caller asked for the work to stop.
     Cancelled,
+    /// The system has no more memory or threads to give.
+    OutOfMemory,
 }
 
 /// An error that can be shown to a user as it is.

@@ -10,32 +10,41 @@ mod error;
 mod groups;
 mod stats;
 
-#[doc(hidden)]
+// They are hidden only from rustdoc, so that the lint on missing documentation sees them.
+#[cfg_attr(doc, doc(hidden))]
 pub mod check;
-#[doc(hidden)]
+#[cfg_attr(doc, doc(hidden))]
 pub mod distance;
-#[doc(hidden)]
+#[cfg_attr(doc, doc(hidden))]
 pub mod generalize;
-#[doc(hidden)]
+#[cfg_attr(doc, doc(hidden))]
 pub mod geometry;
-#[doc(hidden)]
+#[cfg_attr(doc, doc(hidden))]
 pub mod geostat;
-#[doc(hidden)]
+#[cfg_attr(doc, doc(hidden))]
 pub mod grid;
-#[doc(hidden)]
+#[cfg_attr(doc, doc(hidden))]
+pub mod hydrology;
+#[cfg_attr(doc, doc(hidden))]
 pub mod layer;
-#[doc(hidden)]
+#[cfg_attr(doc, doc(hidden))]
 pub mod raster;
-#[doc(hidden)]
+#[cfg_attr(doc, doc(hidden))]
 pub mod simd;
-#[doc(hidden)]
+#[cfg_attr(doc, doc(hidden))]
 pub mod sites;
-#[doc(hidden)]
+#[cfg_attr(doc, doc(hidden))]
+pub mod survey;
+#[cfg_attr(doc, doc(hidden))]
 pub mod terrain;
-#[doc(hidden)]
+#[cfg_attr(doc, doc(hidden))]
+pub mod uncertainty;
+#[cfg_attr(doc, doc(hidden))]
 pub mod walk;
-#[doc(hidden)]
+#[cfg_attr(doc, doc(hidden))]
 pub mod work;
+#[cfg_attr(doc, doc(hidden))]
+pub mod zones;
 
 #[doc(hidden)]
 pub use error::Result;

@@ -6,7 +6,7 @@ use dggs_core::geostat::Variogram;
 use dggs_core::grid::Level;
 use dggs_core::layer::Layer;
 use dggs_core::layer::format::{Stored, from_text, to_bytes, to_text};
-use dggs_core::raster::{Band, Crs, Mosaic, Options, Quantizer};
+use dggs_core::raster::{Band, Crs, Mosaic, QuantizeOptions, Quantizer};
 use dggs_core::walk::{Mode, Selection, cover_set};
 use dggs_core::work::{Stop, Work};
 use dggs_core::{Cell, GridKind, Result};
@@ -61,7 +61,9 @@ fn layer(bytes: &[u8]) {
         return;
     };
     let layer = stored.unpack(&small()).unwrap();
-    assert!(layer.iter().all(|(index, value)| layer.level.exists(index) && stored.get(index) == Some(value)));
+    assert!(
+        layer.iter().all(|(index, value)| layer.level().exists(index) && stored.get(index) == Some(value))
+    );
     assert_eq!(from_text(&to_text(&to_bytes(&layer).unwrap()).unwrap(), Stop::NEVER).unwrap(), bytes);
 }
 
@@ -71,7 +73,7 @@ fn raster(bytes: &[u8]) -> Result<()> {
         return Ok(());
     };
     let method = ["nearest", "bilinear", "cubic", "sum", "mode"][usize::from(choice % 5)].parse()?;
-    let options = Options {
+    let options = QuantizeOptions {
         resolution: None,
         grid: GridKind::ALL[usize::from(choice / 5 % 5)],
         method,

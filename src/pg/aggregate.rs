@@ -1,47 +1,103 @@
 //! The states of aggregates.
 
+use std::cell::Cell as Counter;
 use std::ops::{Deref, DerefMut};
 
 use dggs_core::layer::Collector;
+use dggs_core::work::HeapSize;
 use dggs_core::{Cell, Error, Result};
 use pgrx::pg_sys::{self, Datum};
 use pgrx::{PgMemoryContexts, PgSqlErrorCode};
 
-use super::args::FromSql;
-use super::results::Value;
-use super::{Arg, Call, Halt, Reply};
+use super::{Arg, Call, FromSql, Halt, Reply, Reuse, Signature, Value, work};
+
+thread_local! {
+    /// The bytes of all the states in this process.
+    static HELD: Counter<usize> = const { Counter::new(0) };
+}
+
+/// A state, with the bytes that its memory context has been charged for it.
+///
+/// Its contents are on Rust's heap. A hash aggregate spills when the `mem_allocated` of its context passes
+/// `work_mem`, so they are counted there.
+struct Charged<T> {
+    value: T,
+    context: pg_sys::MemoryContext,
+    bytes: usize,
+}
+
+impl<T> Charged<T> {
+    fn charge(&mut self, bytes: usize) {
+        // SAFETY: the context owns this value, and drops it before it frees or counts anything.
+        unsafe { (*self.context).mem_allocated = (*self.context).mem_allocated + bytes - self.bytes };
+        HELD.set(HELD.get() + bytes - self.bytes);
+        self.bytes = bytes;
+    }
+}
+
+impl<T> Drop for Charged<T> {
+    fn drop(&mut self) {
+        self.charge(0);
+    }
+}
 
 /// An `internal` argument or result: a Rust value that is dropped with the aggregate's memory. A NULL
 /// argument becomes a new, empty state.
-pub struct State<T>(*mut T);
+pub struct State<T>(*mut Charged<T>);
 
-impl<T: Default> State<T> {
+impl<T> State<T> {
+    fn within(context: pg_sys::MemoryContext, value: T) -> Self {
+        Self(PgMemoryContexts::For(context).leak_and_drop_on_delete(Charged { value, context, bytes: 0 }))
+    }
+
     /// A state that lasts for the current row, as the result of deserialization does.
     pub fn temporary(value: T) -> Self {
-        Self(PgMemoryContexts::CurrentMemoryContext.leak_and_drop_on_delete(value))
+        Self::within(PgMemoryContexts::CurrentMemoryContext.value(), value)
     }
 }
 
 impl<T: Default> Arg for State<T> {
+    const REUSE: Reuse = Reuse::Never;
+
     #[inline]
     fn take(call: &mut Call) -> Reply<Self> {
-        if let Ok(datum) = call.next() {
+        if let Some(datum) = call.next() {
             return Ok(Self(datum.cast_mut_ptr()));
         }
         let mut context = std::ptr::null_mut();
         // SAFETY: `fcinfo` is valid.
-        if unsafe { pg_sys::AggCheckCallContext(call.fcinfo, &mut context) } == 0 {
+        if unsafe { pg_sys::AggCheckCallContext(call.fcinfo, &raw mut context) } == 0 {
             let error =
                 Error::invalid("this function is part of an aggregate", "Call the aggregate instead.");
             return Err(Halt::Refused(PgSqlErrorCode::ERRCODE_FEATURE_NOT_SUPPORTED, error));
         }
-        Ok(Self(PgMemoryContexts::For(context).leak_and_drop_on_delete(T::default())))
+        Ok(Self::within(context, T::default()))
+    }
+
+    fn describe(name: &str, signature: &mut Signature) {
+        signature.argument(name, "internal");
     }
 }
 
-impl<T> Value for State<T> {
+impl<T: HeapSize> Value for State<T> {
+    const SQL_TYPE: &str = "internal";
+    const REUSE: Reuse = Reuse::Never;
+
     #[inline]
     fn datum(&self) -> Result<Option<Datum>> {
+        // SAFETY: the state's memory outlives the call, and the binding is done with it.
+        let state = unsafe { &mut *self.0 };
+        let bytes = size_of::<Charged<T>>() + state.value.heap_size();
+        if bytes != state.bytes {
+            state.charge(bytes);
+            work().check_memory(HELD.get() as f64).map_err(|error| {
+                Error::limit(
+                    format!("{error}, in the groups that are being aggregated"),
+                    "SET enable_hashagg = off builds one group at a time. Or work on smaller parts, or have a \
+                     superuser raise dggs.max_memory.",
+                )
+            })?;
+        }
         Ok(Some(self.0.into()))
     }
 }
@@ -51,14 +107,14 @@ impl<T> Deref for State<T> {
 
     fn deref(&self) -> &T {
         // SAFETY: the functions of one aggregate agree on T, and its memory outlives each of their calls.
-        unsafe { &*self.0 }
+        unsafe { &(*self.0).value }
     }
 }
 
 impl<T> DerefMut for State<T> {
     fn deref_mut(&mut self) -> &mut T {
         // SAFETY: as above, and a call gets each state once.
-        unsafe { &mut *self.0 }
+        unsafe { &mut (*self.0).value }
     }
 }
 
@@ -71,10 +127,12 @@ pub unsafe fn continue_run(fcinfo: pg_sys::FunctionCallInfo) -> Option<Datum> {
     // SAFETY: the caller promises these arguments.
     unsafe {
         let [state, cell, value] = (*fcinfo).args.as_slice(3) else { return None };
-        let row = (Cell::from_stored(cell.value.value() as i64), f64::from_bits(value.value.value() as u64));
-        let is_whole = !(state.isnull || cell.isnull || value.isnull);
-        (is_whole && (*state.value.cast_mut_ptr::<Collector>()).continue_run(row.0, row.1))
-            .then_some(state.value)
+        if state.isnull || cell.isnull || value.isnull {
+            return None;
+        }
+        let collector = &mut (*state.value.cast_mut_ptr::<Charged<Collector>>()).value;
+        let cell = Cell::from_stored(cell.value.value() as i64);
+        collector.continue_run(cell, f64::from_bits(value.value.value() as u64)).then_some(state.value)
     }
 }
 
@@ -84,6 +142,8 @@ pub unsafe fn continue_run(fcinfo: pg_sys::FunctionCallInfo) -> Option<Datum> {
 pub struct Pair(pub [f64; 2]);
 
 impl FromSql for Pair {
+    const SQL_TYPE: &str = "point";
+
     unsafe fn from_sql(datum: Datum) -> Reply<Self> {
         // SAFETY: a point is two float8, passed by reference.
         Ok(Self(unsafe { datum.cast_mut_ptr::<[f64; 2]>().read_unaligned() }))
@@ -91,6 +151,8 @@ impl FromSql for Pair {
 }
 
 impl Value for Pair {
+    const SQL_TYPE: &str = "point";
+
     fn datum(&self) -> Result<Option<Datum>> {
         // SAFETY: the allocation is aligned, and as large as what is written.
         unsafe {

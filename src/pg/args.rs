@@ -1,34 +1,69 @@
 //! How each type of parameter is read from a datum.
 
-use std::ffi::CStr;
-use std::str::FromStr;
-
+use dggs_core::Cell;
 use dggs_core::geometry::{Shape, wkb};
 use dggs_core::raster::Band;
-use dggs_core::{Cell, Error};
 use pgrx::pg_sys::{self, Datum};
 use pgrx::varlena::varlena_to_byte_slice;
 
-use super::{Arg, Call, Halt, Reply};
+use super::{Arg, Call, Halt, Reply, Reuse, Signature, work};
+
+/// Each vertex of 16 bytes becomes an edge of 120, in up to two lists.
+const SHAPE_BYTES_PER_WKB_BYTE: f64 = 20.0;
 
 /// A type that can be read from one datum, alone or in an array.
 pub trait FromSql: Sized {
+    /// Its name in `pg_type`, or that of its elements.
+    const SQL_TYPE: &str;
+    const IS_ARRAY: bool = false;
+    const REUSE: Reuse = Reuse::Needless;
+
     /// # Safety
-    /// `datum` must hold a value of the SQL type that goes with `Self`.
+    /// `datum` must hold a value of that SQL type.
     unsafe fn from_sql(datum: Datum) -> Reply<Self>;
 }
 
 impl<T: FromSql> Arg for T {
+    const REUSE: Reuse = <T as FromSql>::REUSE;
+
     #[inline]
     fn take(call: &mut Call) -> Reply<Self> {
-        // SAFETY: the declaration in sql/ matches the binding's parameters.
-        unsafe { T::from_sql(call.next()?) }
+        // SAFETY: a test compares the declaration in sql/ with `describe`.
+        unsafe { T::from_sql(call.next().ok_or(Halt::Null)?) }
+    }
+
+    fn describe(name: &str, signature: &mut Signature) {
+        signature.argument(name, &format!("{}{}", if T::IS_ARRAY { "_" } else { "" }, T::SQL_TYPE));
+    }
+}
+
+impl<T: FromSql> Arg for Option<T> {
+    const REUSE: Reuse = <T as FromSql>::REUSE;
+
+    #[inline]
+    fn take(call: &mut Call) -> Reply<Self> {
+        or_none(T::take(call))
+    }
+
+    fn describe(name: &str, signature: &mut Signature) {
+        T::describe(name, signature);
+    }
+}
+
+#[inline]
+pub(super) fn or_none<T>(reply: Reply<T>) -> Reply<Option<T>> {
+    match reply {
+        Err(Halt::Null) => Ok(None),
+        other => other.map(Some),
     }
 }
 
 /// Hands `read` the payload of a variable-length datum, and frees the copy that unpacking may make.
+///
+/// # Safety
+/// The datum must have variable length.
 pub(super) unsafe fn with_bytes<T>(datum: Datum, read: impl FnOnce(&[u8]) -> T) -> T {
-    // SAFETY: the caller passes a variable-length datum.
+    // SAFETY: the caller promises that.
     unsafe {
         let plain = pg_sys::pg_detoast_datum_packed(datum.cast_mut_ptr());
         let result = read(varlena_to_byte_slice(plain));
@@ -40,8 +75,10 @@ pub(super) unsafe fn with_bytes<T>(datum: Datum, read: impl FnOnce(&[u8]) -> T) 
 }
 
 macro_rules! by_value {
-    ($($type:ty: $bits:ident => $value:expr),+) => {$(
+    ($($type:ty as $sql_type:literal: $bits:ident => $value:expr),+) => {$(
         impl FromSql for $type {
+            const SQL_TYPE: &str = $sql_type;
+
             #[inline]
             unsafe fn from_sql(datum: Datum) -> Reply<Self> {
                 let $bits = datum.value() as u64;
@@ -50,60 +87,62 @@ macro_rules! by_value {
         }
     )+};
 }
-by_value!(bool: bits => bits as u8 != 0, i32: bits => bits as i32, i64: bits => bits as i64, f64: bits => f64::from_bits(bits));
-by_value!(Cell: bits => Cell::from_stored(bits as i64), pg_sys::Oid: bits => (bits as u32).into());
+by_value!(
+    bool as "bool": bits => bits as u8 != 0,
+    i16 as "int2": bits => bits as i16,
+    i32 as "int4": bits => bits as i32,
+    i64 as "int8": bits => bits as i64,
+    f64 as "float8": bits => f64::from_bits(bits),
+    Cell as "dggs_cell": bits => Cell::from_stored(bits as i64),
+    pg_sys::Oid as "oid": bits => (bits as u32).into()
+);
 
-impl FromSql for String {
-    unsafe fn from_sql(datum: Datum) -> Reply<Self> {
-        // SAFETY: text has variable length.
-        Ok(unsafe { with_bytes(datum, |bytes| String::from_utf8_lossy(bytes).into_owned()) })
-    }
+/// Lets types that parse a name or JSON be `text` arguments.
+macro_rules! parsed_from_text {
+    ($($type:ty),+) => {$(
+        #[allow(unsafe_code)]
+        impl $crate::pg::FromSql for $type {
+            const SQL_TYPE: &str = "text";
+
+            unsafe fn from_sql(datum: pgrx::pg_sys::Datum) -> $crate::pg::Reply<Self> {
+                // SAFETY: the datum is text.
+                Ok(unsafe { <String as $crate::pg::FromSql>::from_sql(datum) }?.parse()?)
+            }
+        }
+    )+};
 }
 
-/// `bytea`.
 impl FromSql for Box<[u8]> {
+    const SQL_TYPE: &str = "bytea";
+
     unsafe fn from_sql(datum: Datum) -> Reply<Self> {
         // SAFETY: bytea has variable length.
         Ok(unsafe { with_bytes(datum, |bytes| bytes.into()) })
     }
 }
 
-/// `cstring`.
-impl FromSql for super::CString {
-    unsafe fn from_sql(datum: Datum) -> Reply<Self> {
-        // SAFETY: a cstring ends with a zero.
-        Ok(Self(unsafe { CStr::from_ptr(datum.cast_mut_ptr()) }.to_string_lossy().into_owned()))
-    }
-}
-
-/// The name of a grid or a method, as `text`.
-pub struct Parsed<T>(pub T);
-
-impl<T: FromStr<Err = Error>> FromSql for Parsed<T> {
-    unsafe fn from_sql(datum: Datum) -> Reply<Self> {
-        // SAFETY: text has variable length.
-        Ok(Self(unsafe { with_bytes(datum, |bytes| String::from_utf8_lossy(bytes).parse()) }?))
-    }
-}
-
-/// A geometry, as the `bytea` that `_dggs_wkb` makes.
+/// A geometry, as the bytes that `_dggs_wkb` makes.
 impl FromSql for Shape {
+    const SQL_TYPE: &str = "bytea";
+
     unsafe fn from_sql(datum: Datum) -> Reply<Self> {
         let read = |bytes: &[u8]| {
-            // Each vertex of 16 bytes becomes an edge of 120, in up to two lists.
-            super::work().check_memory(20.0 * bytes.len() as f64, None)?;
+            work().check_memory(SHAPE_BYTES_PER_WKB_BYTE * bytes.len() as f64)?;
             wkb::read(bytes)
         };
         // SAFETY: bytea has variable length.
-        Ok(unsafe { with_bytes(datum, read) }?)
+        let shape = unsafe { with_bytes(datum, read) }?;
+        shape.explain_wide_boxes(&work());
+        Ok(shape)
     }
 }
 
-/// A raster, as the `bytea` that `_dggs_band` makes. One without pixels counts as NULL.
+/// A raster, as the bytes that `_dggs_band` makes. One without pixels counts as NULL.
 impl FromSql for Band {
+    const SQL_TYPE: &str = "bytea";
+
     unsafe fn from_sql(datum: Datum) -> Reply<Self> {
-        let copy =
-            |bytes: &[u8]| super::work().check_memory(bytes.len() as f64, None).map(|()| bytes.to_vec());
+        let copy = |bytes: &[u8]| work().check_memory(bytes.len() as f64).map(|()| bytes.to_vec());
         // SAFETY: bytea has variable length.
         Band::read(unsafe { with_bytes(datum, copy) }?)?.ok_or(Halt::Null)
     }
@@ -111,30 +150,38 @@ impl FromSql for Band {
 
 /// An array of any shape, in storage order.
 impl<T: FromSql> FromSql for Vec<Option<T>> {
+    const SQL_TYPE: &str = T::SQL_TYPE;
+    const IS_ARRAY: bool = true;
+    const REUSE: Reuse = T::REUSE;
+
     unsafe fn from_sql(datum: Datum) -> Reply<Self> {
-        let (mut datums, mut nulls, mut count) = (std::ptr::null_mut(), std::ptr::null_mut(), 0);
-        let (mut length, mut by_value, mut align) = (0, false, 0);
-        // SAFETY: the datum is an array of T's SQL type, and PostgreSQL fills `count` places of each list.
+        let stop = work().stop;
+        let mut elements = Self::new();
+        let mut element = Datum::null();
+        let mut is_null = false;
+        // SAFETY: the datum is an array of T's SQL type.
         unsafe {
-            let array = pg_sys::pg_detoast_datum(datum.cast_mut_ptr()).cast::<pg_sys::ArrayType>();
-            let element = (*array).elemtype;
-            pg_sys::get_typlenbyvalalign(element, &mut length, &mut by_value, &mut align);
-            pg_sys::deconstruct_array(
-                array,
-                element,
-                length.into(),
-                by_value,
-                align,
-                &mut datums,
-                &mut nulls,
-                &mut count,
-            );
-            let read = |i: usize| {
-                super::work().stop.check()?;
-                if *nulls.add(i) { Ok(None) } else { T::from_sql(*datums.add(i)).map(Some) }
-            };
-            (0..count as usize).map(read).collect()
+            let array = pg_sys::pg_detoast_datum(datum.cast_mut_ptr());
+            let iterator = pg_sys::array_create_iterator(array.cast(), 0, std::ptr::null_mut());
+            while pg_sys::array_iterate(iterator, &raw mut element, &raw mut is_null) {
+                stop.check()?;
+                elements.push(if is_null { None } else { or_none(T::from_sql(element))? });
+            }
+            pg_sys::array_free_iterator(iterator);
         }
+        Ok(elements)
+    }
+}
+
+/// An array of numbers, with NaN for NULL.
+impl FromSql for Vec<f64> {
+    const SQL_TYPE: &str = "float8";
+    const IS_ARRAY: bool = true;
+
+    unsafe fn from_sql(datum: Datum) -> Reply<Self> {
+        // SAFETY: the type is the same.
+        let numbers = unsafe { Vec::<Option<f64>>::from_sql(datum) }?;
+        Ok(numbers.into_iter().map(|number| number.unwrap_or(f64::NAN)).collect())
     }
 }
 
@@ -142,6 +189,8 @@ impl<T: FromSql> FromSql for Vec<Option<T>> {
 pub struct Message(pub Vec<u8>);
 
 impl FromSql for Message {
+    const SQL_TYPE: &str = "internal";
+
     unsafe fn from_sql(datum: Datum) -> Reply<Self> {
         // SAFETY: the argument of a receive function is a StringInfo, with `len` bytes.
         unsafe {
@@ -152,5 +201,19 @@ impl FromSql for Message {
             message.cursor = message.len;
             Ok(Self(bytes.to_vec()))
         }
+    }
+}
+
+/// The `internal` argument that only keeps SQL from calling a function.
+pub struct Unused;
+
+impl Arg for Unused {
+    fn take(call: &mut Call) -> Reply<Self> {
+        call.next();
+        Ok(Self)
+    }
+
+    fn describe(name: &str, signature: &mut Signature) {
+        signature.argument(name, "internal");
     }
 }

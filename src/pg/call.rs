@@ -1,38 +1,16 @@
-//! Calls a plain Rust function from SQL: its parameter types say how to read the arguments.
+//! Calls a plain Rust function from SQL, and raises its error once its threads are idle.
 
+use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
-use dggs_core::{Error, ErrorKind};
-use pgrx::pg_sys::panic::{CaughtError, ErrorReport, ErrorReportWithLevel};
-use pgrx::pg_sys::{self, Datum, FunctionCallInfo};
-use pgrx::{PgLogLevel, PgSqlErrorCode, check_for_interrupts};
+use dggs_core::Error;
+use pgrx::PgSqlErrorCode;
+use pgrx::pg_sys::panic::{CaughtError, ErrorReportWithLevel};
+use pgrx::pg_sys::{self, Datum, FunctionCallInfo, NullableDatum};
 
-use super::results::IntoSql;
-
-/// Exports each function under its own name, for `CREATE FUNCTION ... LANGUAGE c`. A shortcut after
-/// `unless` may answer first, without the guard against errors.
-macro_rules! export {
-    ($($name:ident $(unless $shortcut:path)?),+ $(,)?) => {$(
-        #[allow(unsafe_code)]
-        const _: () = {
-            #[unsafe(export_name = concat!("pg_finfo_dggs_", stringify!($name)))]
-            extern "C" fn info() -> &'static pgrx::pg_sys::Pg_finfo_record {
-                &pgrx::pg_sys::Pg_finfo_record { api_version: 1 }
-            }
-
-            #[unsafe(export_name = concat!("dggs_", stringify!($name)))]
-            unsafe extern "C-unwind" fn entry(fcinfo: pgrx::pg_sys::FunctionCallInfo) -> pgrx::pg_sys::Datum {
-                // SAFETY: PostgreSQL calls this with the arguments that sql/ declares for it.
-                unsafe {
-                    $(if let Some(result) = $shortcut(fcinfo) {
-                        return result;
-                    })?
-                    $crate::pg::dispatch(fcinfo, $name)
-                }
-            }
-        };
-    )+};
-}
+use super::context::Switched;
+use super::report::{self, Report};
+use super::{IntoSql, Reuse, Signature, backend, interrupts, memo, memory};
 
 /// Why a binding ends without a value.
 pub enum Halt {
@@ -51,130 +29,151 @@ impl From<Error> for Halt {
     }
 }
 
-/// A call in progress. Only [`dispatch`] makes one, so `fcinfo` is valid.
+/// A call in progress, with a cursor over its arguments.
 pub struct Call {
     pub(super) fcinfo: FunctionCallInfo,
     next: usize,
+    /// Where to make the result, if not in the current memory context.
+    pub(super) result_memory: Option<pg_sys::MemoryContext>,
 }
 
 impl Call {
-    pub(super) fn peek(&self) -> Option<Datum> {
-        // SAFETY: `fcinfo` is valid, and holds `nargs` arguments.
-        let args = unsafe { (*self.fcinfo).args.as_slice((*self.fcinfo).nargs as usize) };
-        args.get(self.next).filter(|arg| !arg.isnull).map(|arg| arg.value)
+    /// # Safety
+    /// `fcinfo` must be valid, with a `flinfo`, for as long as the call is used.
+    pub(super) unsafe fn new(fcinfo: FunctionCallInfo) -> Self {
+        Self { fcinfo, next: 0, result_memory: None }
     }
 
-    pub(super) fn next(&mut self) -> Reply<Datum> {
-        let datum = self.peek();
+    pub(super) fn arguments(&self) -> &[NullableDatum] {
+        // SAFETY: `fcinfo` is valid, and holds `nargs` arguments.
+        unsafe { (*self.fcinfo).args.as_slice((*self.fcinfo).nargs as usize) }
+    }
+
+    /// The next argument, or `None` if it is NULL.
+    #[inline]
+    pub(super) fn next(&mut self) -> Option<Datum> {
         self.next += 1;
-        datum.ok_or(Halt::Null)
+        self.arguments().get(self.next - 1).filter(|argument| !argument.isnull).map(|argument| argument.value)
     }
 
     pub(super) fn function(&self) -> pg_sys::Oid {
-        // SAFETY: `fcinfo` is valid, and calls from SQL always have `flinfo`.
+        // SAFETY: `fcinfo` is valid, and has a `flinfo`.
         unsafe { (*(*self.fcinfo).flinfo).fn_oid }
     }
 
+    #[inline]
     pub fn take<T: Arg>(&mut self) -> Reply<T> {
         T::take(self)
     }
 }
 
-/// A parameter of a binding. It reads the next arguments, whose SQL types must match it.
-pub trait Arg: Sized {
-    fn take(call: &mut Call) -> Reply<Self>;
-}
-
-impl<T: Arg> Arg for Option<T> {
-    fn take(call: &mut Call) -> Reply<Self> {
-        match T::take(call) {
-            Err(Halt::Null) => Ok(None),
-            other => other.map(Some),
+/// A call of `function` in the current memory context. `None` is a NULL argument.
+pub(super) fn new_call(function: pg_sys::Oid, arguments: &[Option<Datum>]) -> FunctionCallInfo {
+    let size = size_of::<pg_sys::FunctionCallInfoBaseData>() + arguments.len() * size_of::<NullableDatum>();
+    // SAFETY: the allocation has room for the arguments, and zero suits the other fields.
+    unsafe {
+        let call: FunctionCallInfo = pg_sys::palloc0(size).cast();
+        (*call).flinfo = pg_sys::palloc0(size_of::<pg_sys::FmgrInfo>()).cast();
+        pg_sys::fmgr_info(function, (*call).flinfo);
+        (*call).nargs = arguments.len() as i16;
+        for (out, argument) in (*call).args.as_mut_slice(arguments.len()).iter_mut().zip(arguments) {
+            *out = NullableDatum { value: argument.unwrap_or(Datum::null()), isnull: argument.is_none() };
         }
+        call
     }
 }
 
-pub trait Binding<Args> {
-    fn run(self, call: &mut Call) -> Reply<Option<Datum>>;
+/// A parameter of a binding. It takes the next arguments: mostly one, at times none or several.
+pub trait Arg: Sized {
+    const REUSE: Reuse = Reuse::Needless;
+
+    fn take(call: &mut Call) -> Reply<Self>;
+
+    /// Adds the arguments that it takes.
+    fn describe(name: &str, signature: &mut Signature);
 }
 
-macro_rules! binding {
-    () => {};
-    ($first:ident $($rest:ident)*) => {
-        impl<Function: FnOnce($first, $($rest),*) -> Reply<Out>, Out: IntoSql, $first: Arg, $($rest: Arg),*>
-            Binding<($first, $($rest),*)> for Function
-        {
-            #[inline]
-            fn run(self, call: &mut Call) -> Reply<Option<Datum>> {
-                self($first::take(call)?, $($rest::take(call)?),*)?.into_sql(call)
-            }
-        }
-        binding!($($rest)*);
-    };
-}
-binding!(A B C D E F G);
+/// What a Rust panic, an error of PostgreSQL or a failed allocation unwinds with.
+pub(super) type Payload = Box<dyn Any + Send>;
 
-/// Runs `binding` and raises its error, if any, once its threads are idle and its memory is freed.
+/// Runs `binding`, unless `reuse` allows an earlier result.
 ///
 /// # Safety
-/// `fcinfo` must be PostgreSQL's, with arguments and result of the types that `binding` expects.
-pub unsafe fn dispatch<Args>(fcinfo: FunctionCallInfo, binding: impl Binding<Args>) -> Datum {
-    let run = || {
-        super::backend::begin_call(Call { fcinfo, next: 0 }.function());
-        let outcome = catch_unwind(AssertUnwindSafe(|| binding.run(&mut Call { fcinfo, next: 0 })));
-        super::backend::end_call(!matches!(outcome, Ok(Ok(_) | Err(Halt::Null))));
-        match outcome {
-            Ok(Ok(Some(datum))) => datum,
-            Ok(Ok(None) | Err(Halt::Null)) => {
-                // SAFETY: `fcinfo` is valid.
-                unsafe { (*fcinfo).isnull = true };
-                Datum::null()
-            }
-            Ok(Err(Halt::Error(error))) => raise(code_of(error.kind), error),
-            Ok(Err(Halt::Refused(code, error))) => raise(code, error),
-            // PostgreSQL's own errors travel through Rust as panics.
-            Err(payload) if payload.is::<CaughtError>() || payload.is::<ErrorReportWithLevel>() => {
-                resume_unwind(payload)
-            }
-            Err(payload) => report_bug(payload),
-        }
+/// `fcinfo` must be PostgreSQL's, with arguments and result of the types that `binding` expects. The caller
+/// must own nothing that needs dropping, since an error jumps over it.
+#[inline]
+pub unsafe fn dispatch<Out: IntoSql>(
+    fcinfo: FunctionCallInfo,
+    reuse: Reuse,
+    binding: impl Fn(&mut Call) -> Out,
+) -> Datum {
+    let binding = |call: &mut Call| {
+        let value = binding(call);
+        let _outer = call.result_memory.map(Switched::to);
+        value.into_sql(call)
     };
-    // SAFETY: this is the outermost Rust frame of the call.
-    unsafe { pgrx::pgrx_extern_c_guard(run) }
+    // SAFETY: the caller promises the same.
+    unsafe { run(fcinfo, reuse, &binding) }
 }
 
-fn code_of(kind: ErrorKind) -> PgSqlErrorCode {
-    match kind {
-        ErrorKind::InvalidText => PgSqlErrorCode::ERRCODE_INVALID_TEXT_REPRESENTATION,
-        ErrorKind::InvalidBytes => PgSqlErrorCode::ERRCODE_INVALID_BINARY_REPRESENTATION,
-        ErrorKind::LimitExceeded => PgSqlErrorCode::ERRCODE_PROGRAM_LIMIT_EXCEEDED,
-        ErrorKind::Cancelled => PgSqlErrorCode::ERRCODE_QUERY_CANCELED,
-        _ => PgSqlErrorCode::ERRCODE_INVALID_PARAMETER_VALUE,
+/// A binding with its result as a datum.
+pub(super) type Binding<'a> = &'a dyn Fn(&mut Call) -> Reply<Option<Datum>>;
+
+/// The part of [`dispatch`] that all bindings share, which keeps the build short.
+unsafe fn run(fcinfo: FunctionCallInfo, reuse: Reuse, binding: Binding) -> Datum {
+    let run = || {
+        // SAFETY: the caller promises a valid `fcinfo`.
+        let call = &mut unsafe { Call::new(fcinfo) };
+        backend::begin_call(call.function());
+        let outcome = catch_unwind(AssertUnwindSafe(|| match reuse {
+            Reuse::Worthwhile => memo::remembered(call, binding),
+            Reuse::Needless | Reuse::Never => binding(call),
+        }));
+        let result = match outcome {
+            Ok(Ok(datum)) if !interrupts::is_stopping() => Ok(datum),
+            Ok(Err(Halt::Null)) if !interrupts::is_stopping() => Ok(None),
+            failure => Err(explain(failure)),
+        };
+        backend::end_call(result.is_err());
+        result
+    };
+    // SAFETY: this is the outermost Rust frame of the call, and nothing in it needs dropping.
+    unsafe {
+        let result = pgrx::pgrx_extern_c_guard(run).unwrap_or_else(|report| {
+            report.raise((*fcinfo).context);
+            None
+        });
+        (*fcinfo).isnull = result.is_none();
+        result.unwrap_or(Datum::null())
     }
 }
 
+/// The error to raise. What stopped the work comes before the "cancelled" with which the work ended.
 #[cold]
-pub(super) fn raise(code: PgSqlErrorCode, error: Error) -> ! {
-    // If the work was cancelled, PostgreSQL knows why.
-    check_for_interrupts!();
-    let report = ErrorReport::new(code, error.message, "dggs");
-    (if error.hint.is_empty() { report } else { report.set_hint(error.hint) }).report(PgLogLevel::ERROR);
-    unreachable!("an ERROR does not return")
-}
-
-#[cold]
-fn report_bug(payload: Box<dyn std::any::Any + Send>) -> Datum {
+fn explain(outcome: Result<Reply<Option<Datum>>, Payload>) -> Report {
+    let ran_out = memory::take_shortage();
+    let payload = match (interrupts::resume(), outcome) {
+        _ if ran_out => return Report::of(&memory::shortage()),
+        (Some(held), _) => held,
+        (None, Err(payload)) => payload,
+        (None, Ok(Err(Halt::Error(error)))) => return Report::of(&error),
+        (None, Ok(Err(Halt::Refused(code, error)))) => return Report::with_code(code, &error),
+        (None, Ok(_)) => Box::new("the work stopped without a cause"),
+    };
+    if let Some(report) = payload.downcast_ref::<Report>() {
+        return *report;
+    }
+    // PostgreSQL's own errors travel through Rust as panics, and pgrx raises them again.
+    if payload.is::<CaughtError>() || payload.is::<ErrorReportWithLevel>() {
+        backend::end_call(true);
+        resume_unwind(payload);
+    }
     let text =
         payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref::<&str>().copied());
-    let detail = ErrorReport::new(
+    report::log(&format!("dggs: {}", text.unwrap_or("panic")));
+    let hint = "Nothing was changed. Please report it, with the query and the server's log.";
+    Report::with_code(
         PgSqlErrorCode::ERRCODE_INTERNAL_ERROR,
-        format!("dggs: {}", text.unwrap_or("panic")),
-        "dggs",
-    );
-    detail.report(PgLogLevel::LOG_SERVER_ONLY);
-    let error = Error::invalid(
-        "dggs met an internal error",
-        "Nothing was changed. Please report it, with the query and the server's log.",
-    );
-    raise(PgSqlErrorCode::ERRCODE_INTERNAL_ERROR, error)
+        &Error::invalid("dggs met an internal error", hint),
+    )
 }

@@ -1,25 +1,49 @@
 //! All that touches PostgreSQL's internals, and with it all `unsafe` code.
 
 #[macro_use]
-mod call;
-mod aggregate;
+mod binding;
+#[macro_use]
 mod args;
+mod aggregate;
 mod backend;
+mod call;
+mod catalog;
+mod context;
+mod interrupts;
+mod memo;
+mod memory;
 mod planner;
 mod postgis;
+mod report;
 mod results;
 mod rows;
+mod scratch;
+mod settings;
+mod signature;
 mod stored_layer;
+mod text;
 mod threads;
 mod tile_table;
 
 pub use aggregate::{Pair, State, continue_run};
-pub use args::{Message, Parsed};
+pub use args::{FromSql, Message, Unused};
 pub use backend::work;
 pub use call::{Arg, Call, Halt, Reply, dispatch};
-pub use planner::{Containment, SupportRequest};
-pub use postgis::Postgis;
-pub use results::{CString, Record};
+pub use memo::{Reuse, Reused};
+pub use planner::{Containment, Estimation, JoinEstimation, SupportRequest};
+pub use postgis::{Geometry, Postgis};
+pub use results::{IntoSql, Row, Value, record};
 pub use rows::Rows;
-pub use stored_layer::{CachedLayer, LayerHeader};
-pub use tile_table::TileTable;
+pub use signature::Signature;
+pub use stored_layer::{CachedLayer, LayerBytes, LayerHeader};
+pub use text::{CText, Name};
+pub use tile_table::{RawRaster, TileTable};
+
+/// Runs once, when a process loads the library.
+#[pgrx::pg_guard]
+pub extern "C-unwind" fn _PG_init() {
+    memory::install();
+    interrupts::install();
+    settings::install();
+    planner::install();
+}

@@ -1,69 +1,74 @@
 //! Coordinate transformations by PostGIS, and so with the database's own table of coordinate systems.
 
 use std::cell::Cell;
-use std::ffi::CStr;
 
 use dggs_core::raster::Crs;
 use dggs_core::{Error, Result};
+use pgrx::PgTryBuilder;
 use pgrx::pg_sys::panic::CaughtError;
 use pgrx::pg_sys::{self, Datum, InvalidOid, Oid};
-use pgrx::{PgMemoryContexts, PgSqlErrorCode, PgTryBuilder};
 
-use super::args::{FromSql, with_bytes};
-use super::results::Value;
-use super::{Arg, Call, Reply};
+use super::args::with_bytes;
+use super::context::Transient;
+use super::interrupts::{STOP, guarded};
+use super::{Arg, Call, FromSql, Reply, Signature, Value, backend, catalog};
 
-/// A parameter that takes no argument.
+/// The well-known binary of a little-endian line with an SRID starts with these bytes.
+const LINE_WITH_SRID: [u8; 5] = [1, 2, 0, 0, 0x20];
+/// The byte order, the type and the count come before the points of a plain line.
+const LINE_HEADER: usize = 9;
+/// If a point has no image, the points are tried again in so many parts.
+const RETRY_PARTS: usize = 8;
+
+/// The functions of PostGIS that Rust calls. As a parameter it takes no argument.
 #[derive(Clone, Copy)]
 pub struct Postgis {
-    /// The schema of this extension.
-    pub(super) home: Oid,
     from_ewkb: Oid,
     pub(super) transform: Oid,
     as_binary: Oid,
 }
 
-/// The function of this extension with that name and those argument types.
-pub(super) fn own_function(home: Oid, name: &CStr, arguments: &[Oid]) -> Oid {
-    // SAFETY: the list holds two copied strings, and the count is that of the array.
-    unsafe {
-        let schema = pg_sys::lappend(
-            std::ptr::null_mut(),
-            pg_sys::makeString(pg_sys::get_namespace_name(home)).cast(),
-        );
-        let name = pg_sys::lappend(schema, pg_sys::makeString(pg_sys::pstrdup(name.as_ptr())).cast());
-        pg_sys::LookupFuncName(name, arguments.len() as i32, arguments.as_ptr(), false)
-    }
-}
-
 impl Arg for Postgis {
     fn take(call: &mut Call) -> Reply<Self> {
-        Self::beside(call.function())
+        Ok(Self::beside(call.function()))
+    }
+
+    fn describe(_: &str, _: &mut Signature) {}
+}
+
+/// A result of the type `geometry`, from its extended well-known binary. Mostly a wrapper in SQL makes that.
+pub struct Geometry(pub Vec<u8>);
+
+impl Value for Geometry {
+    const SQL_TYPE: &str = "geometry";
+
+    fn datum(&self) -> Result<Option<Datum>> {
+        Postgis::beside(backend::function()).geometry(&self.0).map(Some)
     }
 }
 
 impl Postgis {
     /// The PostGIS that a function of this extension was created with.
-    pub(super) fn beside(function: Oid) -> Reply<Self> {
+    pub(super) fn beside(function: Oid) -> Self {
         // While the calling function exists, so do the PostGIS functions that it depends on.
         thread_local!(static KNOWN: Cell<Option<(Oid, Postgis)>> = const { Cell::new(None) });
         if let Some((_, known)) = KNOWN.get().filter(|known| known.0 == function) {
-            return Ok(known);
+            return known;
         }
+        let list = catalog::own_function(function, c"_dggs_postgis", &[]).expect("every release has it");
         // SAFETY: `_dggs_postgis` takes no argument and returns an array of oids.
-        let (home, functions) = unsafe {
-            let home = pg_sys::get_func_namespace(function);
-            let array = pg_sys::OidFunctionCall0Coll(own_function(home, c"_dggs_postgis", &[]), InvalidOid);
-            (home, Vec::<Option<Oid>>::from_sql(array)?)
+        let functions =
+            unsafe { Vec::<Option<Oid>>::from_sql(pg_sys::OidFunctionCall0Coll(list, InvalidOid)) };
+        let Ok(&[Some(from_ewkb), Some(transform), Some(as_binary)]) = functions.as_deref() else {
+            // Only a cancel keeps the array from being read, and that error comes first.
+            std::panic::resume_unwind(Box::new("the functions of PostGIS are unknown"));
         };
-        let [from_ewkb, transform, as_binary] = [0, 1, 2].map(|i| functions[i].expect("no function is NULL"));
-        let postgis = Self { home, from_ewkb, transform, as_binary };
+        let postgis = Self { from_ewkb, transform, as_binary };
         KNOWN.set(Some((function, postgis)));
-        Ok(postgis)
+        postgis
     }
 
-    /// A `geometry` from its extended well-known binary.
-    pub fn geometry(self, ewkb: &Vec<u8>) -> Result<Datum> {
+    fn geometry(self, ewkb: &Vec<u8>) -> Result<Datum> {
         let bytes = ewkb.datum()?.expect("bytes are not NULL");
         // SAFETY: the function takes a bytea.
         Ok(unsafe { pg_sys::OidFunctionCall1Coll(self.from_ewkb, InvalidOid, bytes) })
@@ -71,59 +76,50 @@ impl Postgis {
 
     /// Transforms all the points as one line, or tells that one of them has no image.
     fn try_all(self, points: &mut [[f64; 2]], from: i32, to: i32) -> Result<bool> {
-        // Little-endian, a line, with an SRID. The first point is repeated, since a line needs two.
-        let mut line = vec![1, 2, 0, 0, 0x20];
+        // The first point is repeated, since a line needs two.
+        let mut line = LINE_WITH_SRID.to_vec();
         line.extend([from, points.len() as i32 + 1].into_iter().flat_map(i32::to_le_bytes));
         line.extend(points.iter().chain(&points[..1]).flatten().flat_map(|number| number.to_le_bytes()));
         let geometry = self.geometry(&line)?;
-        // SAFETY: each function gets the types that it declares, and the result is a line of as many
-        // points in this machine's byte order. ST_Transform holds no lock or pin when PROJ fails, so that
-        // one error can be caught without a subtransaction, which a parallel worker could not start.
-        unsafe {
-            let moved = PgTryBuilder::new(|| {
-                Some(pg_sys::OidFunctionCall2Coll(self.transform, InvalidOid, geometry, Datum::from(to)))
-            })
-            .catch_others(|error| match &error {
-                CaughtError::PostgresError(report) if report.message().starts_with("transform: ") => None,
-                CaughtError::PostgresError(report) if report.message().starts_with("Cannot find SRID") => {
-                    let hint = "Use an SRID of spatial_ref_sys, or add this one there.";
-                    super::call::raise(
-                        PgSqlErrorCode::ERRCODE_INVALID_PARAMETER_VALUE,
-                        Error::invalid(report.message(), hint),
-                    )
-                }
-                _ => error.rethrow(),
-            })
-            .execute();
-            let Some(moved) = moved else { return Ok(false) };
-            with_bytes(pg_sys::OidFunctionCall1Coll(self.as_binary, InvalidOid, moved), |bytes| {
-                let numbers = bytes[9..].as_chunks().0.iter().map(|&number| f64::from_ne_bytes(number));
-                points
-                    .as_flattened_mut()
-                    .iter_mut()
-                    .zip(numbers)
-                    .for_each(|(out, number)| *out = number + 0.0 * number);
-            });
-        }
+        // SAFETY: the function gets the types that it declares. It holds no lock or pin when PROJ fails, so
+        // that one error can be caught without a subtransaction, which a parallel worker could not start.
+        let transform =
+            || unsafe { pg_sys::OidFunctionCall2Coll(self.transform, InvalidOid, geometry, to.into()) };
+        let attempt = PgTryBuilder::new(|| Ok(Some(transform()))).catch_others(|error| match &error {
+            CaughtError::PostgresError(report) if report.message().starts_with("transform: ") => Ok(None),
+            CaughtError::PostgresError(report) if report.message().starts_with("Cannot find SRID") => Err(
+                Error::invalid(report.message(), "Use an SRID of spatial_ref_sys, or add this one there."),
+            ),
+            _ => error.rethrow(),
+        });
+        let Some(moved) = attempt.execute()? else { return Ok(false) };
+        let read = |bytes: &[u8]| {
+            let numbers = bytes[LINE_HEADER..].as_chunks().0.iter().map(|&number| f64::from_ne_bytes(number));
+            for (out, number) in points.as_flattened_mut().iter_mut().zip(numbers) {
+                *out = if number.is_finite() { number } else { f64::NAN };
+            }
+        };
+        // SAFETY: the result is a line of as many points, in this machine's byte order.
+        unsafe { with_bytes(pg_sys::OidFunctionCall1Coll(self.as_binary, InvalidOid, moved), read) };
         Ok(true)
     }
 }
 
 impl Crs for Postgis {
     fn transform(&self, points: &mut [[f64; 2]], from: i32, to: i32) -> Result<()> {
-        super::work().stop.check()?;
-        // SAFETY: nothing that is allocated in the scratch context outlives it.
-        let done = points.is_empty()
-            || unsafe {
-                PgMemoryContexts::new("dggs transform").switch_to(|_| self.try_all(points, from, to))
-            }?;
-        match points {
-            _ if done => {}
-            [point] => *point = [f64::NAN; 2],
-            _ => points
-                .chunks_mut(points.len().div_ceil(8))
-                .try_for_each(|part| self.transform(part, from, to))?,
+        STOP.check()?;
+        if points.is_empty() {
+            return Ok(());
         }
-        Ok(())
+        if guarded(|| Transient::new().hold(|| self.try_all(points, from, to)))?? {
+            return Ok(());
+        }
+        if let [point] = points {
+            *point = [f64::NAN; 2];
+            return Ok(());
+        }
+        points
+            .chunks_mut(points.len().div_ceil(RETRY_PARTS))
+            .try_for_each(|part| self.transform(part, from, to))
     }
 }

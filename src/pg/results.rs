@@ -1,160 +1,225 @@
 //! How each type of result becomes a datum.
 
-use dggs_core::layer::Layer;
-use dggs_core::layer::format::Header;
 use dggs_core::{Cell, Error, Result};
 use pgrx::pg_sys::{self, Datum};
 
-use super::{Call, Reply};
+use super::context::Transient;
+use super::{Call, Reply, Reuse, Signature};
 
 /// PostgreSQL allocates less than a gigabyte at a time.
 const MAX_ALLOCATION: usize = (1 << 30) - 64;
+const VARLENA_HEADER: usize = 4;
+/// The widest row of any function.
+const MAX_COLUMNS: usize = 12;
 
-/// A result or a column. `None` is NULL.
+/// A result or a column.
 pub trait Value {
+    /// Its name in `pg_type`.
+    const SQL_TYPE: &str;
+    /// Whether making its datum neither allocates nor fails.
+    const BY_VALUE: bool = false;
+    const REUSE: Reuse = Reuse::Needless;
+
+    /// `None` is NULL.
     fn datum(&self) -> Result<Option<Datum>>;
 }
 
+/// What a binding returns.
 pub trait IntoSql {
+    const REUSE: Reuse = Reuse::Needless;
+
     fn into_sql(self, call: &Call) -> Reply<Option<Datum>>;
+
+    fn describe(signature: &mut Signature);
 }
 
 impl<T: Value> IntoSql for T {
+    const REUSE: Reuse = <T as Value>::REUSE;
+
     #[inline]
     fn into_sql(self, _: &Call) -> Reply<Option<Datum>> {
         Ok(self.datum()?)
     }
+
+    fn describe(signature: &mut Signature) {
+        signature.result("-", T::SQL_TYPE);
+    }
+}
+
+impl<T: IntoSql> IntoSql for Reply<T> {
+    const REUSE: Reuse = T::REUSE;
+
+    #[inline]
+    fn into_sql(self, call: &Call) -> Reply<Option<Datum>> {
+        self?.into_sql(call)
+    }
+
+    fn describe(signature: &mut Signature) {
+        T::describe(signature);
+    }
+}
+
+/// What a set-returning function gives, once it has filled its rows.
+impl IntoSql for () {
+    fn into_sql(self, _: &Call) -> Reply<Option<Datum>> {
+        Ok(Some(Datum::null()))
+    }
+
+    fn describe(_: &mut Signature) {}
 }
 
 /// A variable-length datum in the current memory context, whose payload `fill` writes.
-fn varlena(len: usize, fill: impl FnOnce(&mut [u8])) -> Result<Option<Datum>> {
+pub(super) fn varlena(len: usize, fill: impl FnOnce(&mut [u8])) -> Result<Option<Datum>> {
     if len > MAX_ALLOCATION {
         let message = format!("a result of {} MB is larger than PostgreSQL can hold in one value", len >> 20);
         return Err(Error::limit(message, "Use a smaller area or a coarser resolution."));
     }
-    // SAFETY: the allocation has room for the 4-byte header and `len` zeroed bytes.
+    // SAFETY: the allocation has room for the header and `len` zeroed bytes.
     unsafe {
-        let datum = pg_sys::palloc0(len + 4).cast::<u8>();
-        pgrx::set_varsize_4b(datum.cast(), len as i32 + 4);
-        fill(std::slice::from_raw_parts_mut(datum.add(4), len));
+        let datum = pg_sys::palloc0(VARLENA_HEADER + len).cast::<u8>();
+        pgrx::set_varsize_4b(datum.cast(), (VARLENA_HEADER + len) as i32);
+        fill(std::slice::from_raw_parts_mut(datum.add(VARLENA_HEADER), len));
         Ok(Some(datum.into()))
     }
 }
 
 macro_rules! by_value {
-    ($($type:ty: $value:ident => $bits:expr),+) => {$(
+    ($($type:ty as $sql_type:literal: $value:ident => $datum:expr),+) => {$(
         impl Value for $type {
+            const SQL_TYPE: &str = $sql_type;
+            const BY_VALUE: bool = true;
+
             #[inline]
             fn datum(&self) -> Result<Option<Datum>> {
                 let $value = *self;
-                Ok($bits)
+                Ok($datum)
             }
         }
     )+};
 }
-by_value!(bool: value => Some(value.into()), i32: value => Some(value.into()), i64: value => Some(value.into()));
-by_value!(Cell: cell => Some(i64::from(cell).into()), Datum: datum => Some(datum));
-// NaN stands for a missing number.
-by_value!(f64: value => (!value.is_nan()).then(|| value.to_bits().into()));
-
-/// What a set-returning function gives, once it has filled its rows.
-impl Value for () {
-    fn datum(&self) -> Result<Option<Datum>> {
-        Ok(Some(Datum::null()))
-    }
-}
+by_value!(
+    bool as "bool": value => Some(value.into()),
+    i32 as "int4": value => Some(value.into()),
+    i64 as "int8": value => Some(value.into()),
+    u64 as "int8": count => Some(count.into()),
+    usize as "int8": count => Some(count.into()),
+    Cell as "dggs_cell": cell => Some(i64::from(cell).into()),
+    // NaN stands for a missing number.
+    f64 as "float8": value => (!value.is_nan()).then(|| value.to_bits().into())
+);
 
 impl<T: Value> Value for Option<T> {
+    const SQL_TYPE: &str = T::SQL_TYPE;
+    const BY_VALUE: bool = T::BY_VALUE;
+    const REUSE: Reuse = <T as Value>::REUSE;
+
     #[inline]
     fn datum(&self) -> Result<Option<Datum>> {
         self.as_ref().map_or(Ok(None), Value::datum)
     }
 }
 
-/// `bytea`, or a type with the same layout.
 impl Value for Vec<u8> {
+    const SQL_TYPE: &str = "bytea";
+
     fn datum(&self) -> Result<Option<Datum>> {
         varlena(self.len(), |out| out.copy_from_slice(self))
     }
 }
 
-/// `text`. Ours is ASCII, which every server encoding has.
-impl Value for &str {
+impl Value for Vec<Cell> {
+    const SQL_TYPE: &str = "_dggs_cell";
+
     fn datum(&self) -> Result<Option<Datum>> {
-        varlena(self.len(), |out| out.copy_from_slice(self.as_bytes()))
+        let cell_type = super::catalog::own_type(super::backend::function(), c"dggs_cell");
+        Ok(Some(array(self.iter().map(|&cell| i64::from(cell).into()).collect(), cell_type)))
     }
 }
 
-impl Value for String {
-    fn datum(&self) -> Result<Option<Datum>> {
-        self.as_str().datum()
+/// An array of a type that has eight bytes and is passed by value.
+pub(super) fn array(mut elements: Vec<Datum>, element_type: pg_sys::Oid) -> Datum {
+    let align = pg_sys::TYPALIGN_DOUBLE as std::ffi::c_char;
+    // SAFETY: the count is that of the elements.
+    unsafe {
+        pg_sys::construct_array(elements.as_mut_ptr(), elements.len() as i32, element_type, 8, true, align)
+            .into()
     }
 }
 
-/// A layer without cells is NULL.
-impl Value for Layer {
-    fn datum(&self) -> Result<Option<Datum>> {
-        if self.is_empty() {
-            return Ok(None);
-        }
-        let header = Header::of(self)?;
-        varlena(header.total_len(), |out| header.write(self, out))
+/// The columns of a composite result, or of a set-returning function. `columns!` implements it.
+pub trait Row {
+    /// Their names and SQL types.
+    const COLUMNS: &[(&str, &str)];
+    /// Whether all of them are [`Value::BY_VALUE`].
+    const BY_VALUE: bool;
+
+    /// Hands `push` each column in turn.
+    fn datums(&self, push: impl FnMut(Option<Datum>)) -> Result<()>;
+}
+
+/// The rows of `SETOF dggs_cell`.
+impl Row for Cell {
+    const COLUMNS: &[(&str, &str)] = &[("-", "dggs_cell")];
+    const BY_VALUE: bool = true;
+
+    #[inline]
+    fn datums(&self, mut push: impl FnMut(Option<Datum>)) -> Result<()> {
+        push(self.datum()?);
+        Ok(())
     }
 }
 
-/// `cstring`.
-pub struct CString(pub String);
+/// A row as PostgreSQL takes it.
+#[derive(Default)]
+pub(super) struct Tuple {
+    pub datums: [usize; MAX_COLUMNS],
+    pub nulls: [bool; MAX_COLUMNS],
+}
 
-impl Value for CString {
-    fn datum(&self) -> Result<Option<Datum>> {
-        // SAFETY: PostgreSQL copies at most that many bytes, and adds the zero.
-        Ok(Some(unsafe { pg_sys::pnstrdup(self.0.as_ptr().cast(), self.0.len()) }.into()))
+impl Tuple {
+    #[inline]
+    pub fn set(&mut self, row: &impl Row) -> Result<()> {
+        let mut column = 0;
+        row.datums(|datum| {
+            self.datums[column] = datum.map_or(0, Datum::value);
+            self.nulls[column] = datum.is_none();
+            column += 1;
+        })
     }
 }
 
-/// The datums of a row, and which are NULL.
-pub(super) fn columns<const N: usize>(values: [&dyn Value; N]) -> Result<([Datum; N], [bool; N])> {
-    let (mut datums, mut nulls) = ([Datum::null(); N], [true; N]);
-    for (i, value) in values.into_iter().enumerate() {
-        if let Some(datum) = value.datum()? {
-            (datums[i], nulls[i]) = (datum, false);
-        }
-    }
-    Ok((datums, nulls))
-}
-
-/// One row of the function's composite result type.
-pub struct Record<const N: usize>([Datum; N], [bool; N]);
-
-impl<const N: usize> Record<N> {
-    pub fn new(values: [&dyn Value; N]) -> Reply<Self> {
-        let (datums, nulls) = columns(values)?;
-        Ok(Self(datums, nulls))
-    }
-}
-
-/// The declared columns of the function's result.
-pub(super) fn result_columns(call: &Call) -> pg_sys::TupleDesc {
-    let (mut scalar, mut description) = (pg_sys::InvalidOid, std::ptr::null_mut());
+/// The declared columns of the function's result, which must be as many as those of `R`.
+pub(super) fn result_columns<R: Row>(call: &Call) -> pg_sys::TupleDesc {
+    const { assert!(R::COLUMNS.len() <= MAX_COLUMNS) };
+    let mut scalar = pg_sys::InvalidOid;
+    let mut description = std::ptr::null_mut();
     // SAFETY: `fcinfo` is valid, and a new description of one column is filled in before it is used.
     unsafe {
-        pg_sys::get_call_result_type(call.fcinfo, &mut scalar, &mut description);
+        pg_sys::get_call_result_type(call.fcinfo, &raw mut scalar, &raw mut description);
         if description.is_null() {
             description = pg_sys::CreateTemplateTupleDesc(1);
             pg_sys::TupleDescInitEntry(description, 1, c"value".as_ptr(), scalar, -1, 0);
         }
+        assert_eq!(
+            (*description).natts as usize,
+            R::COLUMNS.len(),
+            "the result's columns match its declaration"
+        );
         pg_sys::BlessTupleDesc(description)
     }
 }
 
-impl<const N: usize> IntoSql for Record<N> {
-    fn into_sql(mut self, call: &Call) -> Reply<Option<Datum>> {
-        let description = result_columns(call);
-        // SAFETY: there is a datum for each column, of the type that sql/ declares.
-        unsafe {
-            assert_eq!((*description).natts as usize, N, "the result's columns match its declaration");
-            let tuple = pg_sys::heap_form_tuple(description, self.0.as_mut_ptr(), self.1.as_mut_ptr());
-            Ok(Some(pg_sys::HeapTupleHeaderGetDatum((*tuple).t_data)))
-        }
+/// A row as the function's composite result.
+pub fn record<R: Row>(row: &R, call: &Call) -> Reply<Option<Datum>> {
+    let description = result_columns::<R>(call);
+    let mut tuple = Tuple::default();
+    // SAFETY: there is a datum for each column, of the type that sql/ declares. The columns are copied
+    // before their memory goes.
+    unsafe {
+        let columns = Transient::new();
+        columns.hold(|| tuple.set(row))?;
+        let formed =
+            pg_sys::heap_form_tuple(description, tuple.datums.as_mut_ptr().cast(), tuple.nulls.as_mut_ptr());
+        Ok(Some(pg_sys::HeapTupleHeaderGetDatum((*formed).t_data)))
     }
 }

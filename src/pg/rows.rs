@@ -1,13 +1,20 @@
 //! The rows of a set-returning function. They go straight into a tuplestore, which spills to disk, so
 //! the work is over, and its threads and memory are free, before the first row is read.
 
-use dggs_core::Result;
-use dggs_core::grid::Level;
-use pgrx::pg_sys::{self, Datum};
-use pgrx::{PgMemoryContexts, PgSqlErrorCode};
+use std::marker::PhantomData;
 
-use super::results::{Value, columns, result_columns};
-use super::{Arg, Call, Halt, Reply};
+use dggs_core::{Error, Result};
+use pgrx::PgSqlErrorCode;
+use pgrx::pg_sys::SetFunctionReturnMode::{SFRM_Materialize, SFRM_Materialize_Random};
+use pgrx::pg_sys::{self, Datum};
+
+use super::context::{Switched, Transient};
+use super::interrupts::{STOP, guarded};
+use super::results::{Tuple, result_columns};
+use super::{Arg, Call, Halt, Reply, Reuse, Row, Signature};
+
+/// Storing so many rows takes under a millisecond.
+const ROWS_PER_GUARD: usize = 8192;
 
 unsafe extern "C-unwind" {
     /// Declared here so that a whole batch shares one guard against errors, where pgrx sets one for each call.
@@ -20,117 +27,81 @@ unsafe extern "C-unwind" {
 }
 
 /// The first parameter of a set-returning binding. It takes no argument.
-pub struct Rows {
+pub struct Rows<R> {
     store: *mut pg_sys::Tuplestorestate,
     description: pg_sys::TupleDesc,
-    scratch: pg_sys::MemoryContext,
+    row: PhantomData<R>,
 }
 
-impl Arg for Rows {
+impl<R: Row> Arg for Rows<R> {
+    const REUSE: Reuse = Reuse::Never;
+
     fn take(call: &mut Call) -> Reply<Self> {
+        let allows = |info: &pg_sys::ReturnSetInfo, mode| info.allowedModes & mode as i32 != 0;
         // SAFETY: `fcinfo` is valid, and its `resultinfo` is checked before it is used. The store and its
         // description live in the query's memory, as the executor requires.
         unsafe {
             let info = (*call.fcinfo).resultinfo.cast::<pg_sys::ReturnSetInfo>().as_mut();
-            let allows = |info: &pg_sys::ReturnSetInfo, mode| info.allowedModes & mode as i32 != 0;
-            let Some(info) = info.filter(|info| {
-                info.type_ == pg_sys::NodeTag::T_ReturnSetInfo
-                    && allows(info, pg_sys::SetFunctionReturnMode::SFRM_Materialize)
-            }) else {
-                let error = dggs_core::Error::invalid(
-                    "a set of rows cannot be returned here",
-                    "Call the function in FROM.",
-                );
+            let info = info.filter(|info| {
+                info.type_ == pg_sys::NodeTag::T_ReturnSetInfo && allows(info, SFRM_Materialize)
+            });
+            let Some(info) = info else {
+                let error =
+                    Error::invalid("a set of rows cannot be returned here", "Call the function in FROM.");
                 return Err(Halt::Refused(PgSqlErrorCode::ERRCODE_FEATURE_NOT_SUPPORTED, error));
             };
-            let (declared, random_access) =
-                (result_columns(call), allows(info, pg_sys::SetFunctionReturnMode::SFRM_Materialize_Random));
-            let (store, description) = PgMemoryContexts::For((*info.econtext).ecxt_per_query_memory)
-                .switch_to(|_| {
-                    (
-                        pg_sys::tuplestore_begin_heap(random_access, false, pg_sys::work_mem),
-                        pg_sys::CreateTupleDescCopy(declared),
-                    )
-                });
-            (info.returnMode, info.setResult, info.setDesc) =
-                (pg_sys::SetFunctionReturnMode::SFRM_Materialize, store, description);
-            Ok(Self { store, description, scratch: std::ptr::null_mut() })
+            let declared = result_columns::<R>(call);
+            let random_access = allows(info, SFRM_Materialize_Random);
+            let _outer = Switched::to((*info.econtext).ecxt_per_query_memory);
+            info.returnMode = SFRM_Materialize;
+            info.setResult = pg_sys::tuplestore_begin_heap(random_access, false, pg_sys::work_mem);
+            info.setDesc = pg_sys::CreateTupleDescCopy(declared);
+            Ok(Self { store: info.setResult, description: info.setDesc, row: PhantomData })
         }
+    }
+
+    fn describe(_: &str, signature: &mut Signature) {
+        signature.returns_set();
+        signature.columns::<R>();
     }
 }
 
-impl Rows {
-    fn check_width(&self, width: usize) {
-        // SAFETY: the description outlives the call.
-        assert_eq!(
-            unsafe { (*self.description).natts } as usize,
-            width,
-            "a row's columns match its declaration"
-        );
+impl<R: Row> Rows<R> {
+    pub fn push(&mut self, row: R) -> Result<()> {
+        STOP.check()?;
+        let mut tuple = Tuple::default();
+        // SAFETY: there is a datum for each column. The store copies them before their memory goes.
+        guarded(|| unsafe {
+            let columns = Transient::new();
+            columns.hold(|| tuple.set(&row))?;
+            let datums = tuple.datums.as_mut_ptr().cast();
+            pg_sys::tuplestore_putvalues(self.store, self.description, datums, tuple.nulls.as_mut_ptr());
+            Ok(())
+        })?
     }
 
-    pub fn push<const N: usize>(&mut self, values: [&dyn Value; N]) -> Result<()> {
-        self.check_width(N);
-        super::work().stop.check()?;
-        // SAFETY: there is a datum for each column. The store copies them before the scratch memory, a
-        // child of the call's, is reset.
-        unsafe {
-            if self.scratch.is_null() {
-                self.scratch = pg_sys::AllocSetContextCreateInternal(
-                    pg_sys::CurrentMemoryContext,
-                    c"dggs row".as_ptr(),
-                    0,
-                    8192,
-                    8192,
-                );
-            }
-            let outer = pg_sys::MemoryContextSwitchTo(self.scratch);
-            let row = columns(values);
-            pg_sys::MemoryContextSwitchTo(outer);
-            let (mut datums, mut nulls) = row?;
-            pg_sys::tuplestore_putvalues(
-                self.store,
-                self.description,
-                datums.as_mut_ptr(),
-                nulls.as_mut_ptr(),
-            );
-            pg_sys::MemoryContextReset(self.scratch);
+    /// Rows of cells and numbers alone go in quickly. For those, `rows` must not panic.
+    pub fn extend(&mut self, rows: impl IntoIterator<Item = R>) -> Result<()> {
+        let mut rows = rows.into_iter().peekable();
+        if !R::BY_VALUE {
+            return rows.try_for_each(|row| self.push(row));
         }
-        Ok(())
-    }
-
-    /// Rows of a cell of `level` and `N` numbers, quickly.
-    pub fn push_cells<const N: usize>(
-        &mut self,
-        level: Level,
-        rows: impl IntoIterator<Item = (u64, [f64; N])>,
-    ) -> Result<()> {
-        self.check_width(1 + N);
-        let (mut rows, stop) = (rows.into_iter().peekable(), super::work().stop);
-        let (mut datums, nulls) = ([Datum::null(); 8], [false; 8]);
+        let mut tuple = Tuple::default();
         while rows.peek().is_some() {
-            stop.check()?;
-            let fill = || {
-                for (index, numbers) in rows.by_ref().take(8192) {
-                    datums[0] = i64::from(level.cell(index)).into();
-                    datums[1..=N].copy_from_slice(&numbers.map(|number| Datum::from(number.to_bits())));
+            STOP.check()?;
+            let store_some = || {
+                for row in rows.by_ref().take(ROWS_PER_GUARD) {
+                    let _infallible = tuple.set(&row);
+                    let datums = tuple.datums.as_ptr().cast();
                     // SAFETY: there is a datum for each column, and all are passed by value.
                     unsafe {
-                        tuplestore_putvalues(self.store, self.description, datums.as_ptr(), nulls.as_ptr())
+                        tuplestore_putvalues(self.store, self.description, datums, tuple.nulls.as_ptr())
                     };
                 }
             };
             // SAFETY: nothing in the frames that an error would jump over needs to be dropped.
-            unsafe { pg_sys::ffi::pg_guard_ffi_boundary(fill) };
+            guarded(|| unsafe { pg_sys::ffi::pg_guard_ffi_boundary(store_some) })?;
         }
         Ok(())
-    }
-
-    pub fn push_indexes(&mut self, level: Level, indexes: &[u64]) -> Result<()> {
-        self.push_cells(level, indexes.iter().map(|&index| (index, [])))
-    }
-
-    pub fn push_values(&mut self, level: Level, rows: impl IntoIterator<Item = (u64, f64)>) -> Result<()> {
-        self.push_cells(level, rows.into_iter().map(|(index, value)| (index, [value])))
     }
 }

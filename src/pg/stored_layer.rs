@@ -1,24 +1,70 @@
-//! Three ways to take a `dggs_layer`: whole, by its header alone, or in place for single cells.
+//! Four ways to take a `dggs_layer`: whole, as bytes, by its header alone, or in place for single cells.
 
+use dggs_core::Result;
 use dggs_core::layer::Layer;
 use dggs_core::layer::format::{Header, Stored};
-use pgrx::PgMemoryContexts;
 use pgrx::pg_sys::{self, Datum};
-use pgrx::varlena::{varatt_is_1b_e, varlena_to_byte_slice, varsize_any, vartag_1b_e};
+use pgrx::varlena::varlena_to_byte_slice;
 
-use super::args::{FromSql, with_bytes};
-use super::{Arg, Call, Reply};
+use super::args::with_bytes;
+use super::memo::{site, toast_pointer};
+use super::results::varlena;
+use super::{Arg, Call, FromSql, Halt, Reply, Reuse, Signature, Value, work};
+
+/// A join with a table of tiles comes back to the same few, so keep as many as fit in this.
+const CACHE_BYTES: usize = 64 << 20;
+/// They are searched one by one.
+const MOST_CACHED: usize = 256;
 
 impl FromSql for Layer {
+    const SQL_TYPE: &str = "dggs_layer";
+    const REUSE: Reuse = Reuse::Worthwhile;
+
     unsafe fn from_sql(datum: Datum) -> Reply<Self> {
         // SAFETY: a layer has variable length.
-        Ok(unsafe { with_bytes(datum, |bytes| Stored::new(bytes)?.unpack(&super::work())) }?)
+        Ok(unsafe { with_bytes(datum, |bytes| Stored::new(bytes)?.unpack(&work())) }?)
+    }
+}
+
+/// A layer without cells is NULL.
+impl Value for Layer {
+    const SQL_TYPE: &str = "dggs_layer";
+    const REUSE: Reuse = Reuse::Worthwhile;
+
+    fn datum(&self) -> Result<Option<Datum>> {
+        if self.is_empty() {
+            return Ok(None);
+        }
+        let header = Header::of(self)?;
+        varlena(header.total_len(), |out| header.write(self, out))
+    }
+}
+
+/// A layer in its stored form.
+pub struct LayerBytes(pub Vec<u8>);
+
+impl FromSql for LayerBytes {
+    const SQL_TYPE: &str = "dggs_layer";
+
+    unsafe fn from_sql(datum: Datum) -> Reply<Self> {
+        // SAFETY: a layer has variable length.
+        Ok(Self(unsafe { with_bytes(datum, <[u8]>::to_vec) }))
+    }
+}
+
+impl Value for LayerBytes {
+    const SQL_TYPE: &str = "dggs_layer";
+
+    fn datum(&self) -> Result<Option<Datum>> {
+        self.0.datum()
     }
 }
 
 pub struct LayerHeader(pub Header);
 
 impl FromSql for LayerHeader {
+    const SQL_TYPE: &str = "dggs_layer";
+
     unsafe fn from_sql(datum: Datum) -> Reply<Self> {
         // SAFETY: a layer has variable length, and so has a slice of it.
         let start = unsafe {
@@ -31,11 +77,10 @@ impl FromSql for LayerHeader {
 /// A layer's bytes. One that is stored out of line is fetched once for all the rows of a query.
 pub struct CachedLayer(*const [u8]);
 
-/// The pointers to out-of-line values, and the values, the last used first.
-type Fetched = Vec<(Box<[u8]>, Box<[u8]>)>;
-
-/// A join with a table of tiles comes back to the same few, so keep as many as fit in this.
-const CACHE_BYTES: usize = 64 << 20;
+struct Fetched {
+    pointer: Box<[u8]>,
+    bytes: Box<[u8]>,
+}
 
 impl CachedLayer {
     pub fn stored(&self) -> Reply<Stored<'_>> {
@@ -45,37 +90,38 @@ impl CachedLayer {
 }
 
 impl Arg for CachedLayer {
+    /// Telling whether the layer is the same would cost more than the call.
+    const REUSE: Reuse = Reuse::Never;
+
     fn take(call: &mut Call) -> Reply<Self> {
-        let datum = call.next()?;
-        // SAFETY: a layer has variable length. Only this code uses the function's `fn_extra`.
+        let datum = call.next().ok_or(Halt::Null)?;
+        // SAFETY: a layer has variable length. A binding has one such parameter, and no other use for its site.
         unsafe {
-            let value = datum.cast_mut_ptr::<pg_sys::varlena>();
-            if !varatt_is_1b_e(value)
-                || u32::from(vartag_1b_e(value)) != pg_sys::vartag_external::VARTAG_ONDISK
-            {
-                return Ok(Self(varlena_to_byte_slice(pg_sys::pg_detoast_datum_packed(value))));
+            let Some(pointer) = toast_pointer(datum) else {
+                return Ok(Self(varlena_to_byte_slice(pg_sys::pg_detoast_datum_packed(
+                    datum.cast_mut_ptr(),
+                ))));
+            };
+            // The last used comes first.
+            let cache = &mut *site::<Vec<Fetched>>(call);
+            if let Some(at) = cache.iter().position(|fetched| *fetched.pointer == *pointer) {
+                cache[..=at].rotate_right(1);
+            } else {
+                let mut total = 0;
+                cache.retain(|fetched| {
+                    total += fetched.bytes.len().max(CACHE_BYTES / MOST_CACHED);
+                    total <= CACHE_BYTES
+                });
+                cache.insert(
+                    0,
+                    Fetched { pointer: pointer.into(), bytes: with_bytes(datum, |bytes| bytes.into()) },
+                );
             }
-            let info = &mut *(*call.fcinfo).flinfo;
-            if info.fn_extra.is_null() {
-                info.fn_extra =
-                    PgMemoryContexts::For(info.fn_mcxt).leak_and_drop_on_delete(Fetched::new()).cast();
-            }
-            let (fetched, pointer) = (
-                &mut *info.fn_extra.cast::<Fetched>(),
-                std::slice::from_raw_parts(value.cast::<u8>(), varsize_any(value)),
-            );
-            match fetched.iter().position(|entry| *entry.0 == *pointer) {
-                Some(at) => fetched[..=at].rotate_right(1),
-                None => {
-                    let mut total = 0;
-                    fetched.retain(|entry| {
-                        total += entry.1.len().max(CACHE_BYTES / 256);
-                        total <= CACHE_BYTES
-                    });
-                    fetched.insert(0, (pointer.into(), with_bytes(datum, |bytes| bytes.into())));
-                }
-            }
-            Ok(Self(&raw const *fetched[0].1))
+            Ok(Self(&raw const *cache[0].bytes))
         }
+    }
+
+    fn describe(name: &str, signature: &mut Signature) {
+        signature.argument(name, "dggs_layer");
     }
 }

@@ -1,162 +1,275 @@
-//! Reads a table of raster tiles with the caller's rights, a few rows at a time.
+//! Reads a table of raster tiles with the caller's rights, one row at a time.
 
-use std::ffi::{CStr, CString, OsStr, c_char};
-use std::fs::OpenOptions;
-use std::os::unix::ffi::OsStrExt;
+use std::ffi::CString;
+use std::ops::ControlFlow;
+use std::ptr::{null, null_mut};
 
 use dggs_core::Error;
-use dggs_core::raster::{Band, Mosaic, MosaicBuilder};
+use dggs_core::raster::{Band, Frame, Mosaic, MosaicBuilder, TileFilter};
 use pgrx::PgSqlErrorCode;
 use pgrx::pg_sys::{self, Datum, Oid};
 
-use super::args::FromSql;
-use super::{Arg, Call, Halt, Postgis, Reply};
+use super::args::or_none;
+use super::call::new_call;
+use super::context::Transient;
+use super::report::keeping_errors;
+use super::scratch::ScratchFile;
+use super::{Arg, Call, FromSql, Halt, Name, Postgis, Reply, Reuse, Signature, catalog, memo, work};
 
-/// The arguments `tiles regclass, raster_column name, band int`.
+pub struct Regclass(Oid);
+
+impl FromSql for Regclass {
+    const SQL_TYPE: &str = "regclass";
+
+    unsafe fn from_sql(datum: Datum) -> Reply<Self> {
+        // SAFETY: a regclass is an oid.
+        unsafe { Oid::from_sql(datum) }.map(Self)
+    }
+}
+
+/// A raster in PostGIS's own form.
+#[derive(Clone, Copy)]
+pub struct RawRaster(Datum);
+
+impl FromSql for RawRaster {
+    const SQL_TYPE: &str = "raster";
+
+    unsafe fn from_sql(datum: Datum) -> Reply<Self> {
+        Ok(Self(datum))
+    }
+}
+
+/// One frame for each SRID of a table's column. A join with many regions looks for them once.
+#[derive(Default)]
+struct KnownFrames(Option<((Oid, i16), Vec<Frame>)>);
+
+/// One band of a table's rasters.
 pub struct TileTable {
-    /// The query for all tiles, and the condition that keeps those in a box. Names in them are quoted.
+    /// The table, and the number of its column.
+    place: (Oid, i16),
+    /// The query for all tiles, their column in it, and the schema of PostGIS if the caller may name it.
+    /// All are quoted, and in the encoding of the database.
     select: Vec<u8>,
-    in_box: Vec<u8>,
+    column: Vec<u8>,
+    postgis: Option<Vec<u8>>,
+    /// A call of `_dggs_band`, which lacks only the raster.
+    to_band: pg_sys::FunctionCallInfo,
+    known: *mut KnownFrames,
+    /// The tiles, if a view has read them with its owner's rights.
+    given: Option<Vec<Option<RawRaster>>>,
+}
+
+#[apply(arguments)]
+struct Named {
+    postgis: Postgis,
+    tiles: Regclass,
+    raster_column: Name,
     band: i32,
 }
 
-/// # Safety
-/// `name` must be a C string.
-unsafe fn quoted(name: *const c_char) -> Vec<u8> {
-    // SAFETY: PostgreSQL returns a C string for one.
-    unsafe { CStr::from_ptr(pg_sys::quote_identifier(name)) }.to_bytes().to_vec()
-}
-
 impl Arg for TileTable {
+    const REUSE: Reuse = Reuse::Never;
+
     fn take(call: &mut Call) -> Reply<Self> {
-        let (postgis, table): (Postgis, Oid) = (call.take()?, call.take()?);
-        let (column, band) = (call.next()?.cast_mut_ptr::<c_char>(), call.take()?);
+        let Named { postgis, tiles: Regclass(table), raster_column, band } = call.take()?;
         let refuse = |code, message: String| {
             Halt::Refused(code, Error::invalid(message, "Name a table and its column of type raster."))
         };
-        // SAFETY: a `name` is a C string, and the catalog look-ups are checked for NULL.
+        // SAFETY: the look-ups of names are checked for NULL, and `_dggs_band` has two arguments.
         unsafe {
-            let table_name = pg_sys::get_rel_name(table);
-            if table_name.is_null() {
-                return Err(refuse(
-                    PgSqlErrorCode::ERRCODE_UNDEFINED_TABLE,
-                    format!("there is no table with oid {}", table.to_u32()),
-                ));
+            let name = pg_sys::get_rel_name(table);
+            if name.is_null() {
+                let message = format!("there is no table with oid {}", table.to_u32());
+                return Err(refuse(PgSqlErrorCode::ERRCODE_UNDEFINED_TABLE, message));
             }
-            let show = |name: *const c_char| CStr::from_ptr(name).to_string_lossy().into_owned();
-            let (number, place) = (
-                pg_sys::get_attnum(table, column),
-                format!("column \"{}\" of \"{}\"", show(column), show(table_name)),
-            );
+            let name = Name::new(name);
+            let number = pg_sys::get_attnum(table, raster_column.0.as_ptr());
+            let place = format!("column \"{raster_column}\" of \"{name}\"");
             if number <= 0 {
                 return Err(refuse(
                     PgSqlErrorCode::ERRCODE_UNDEFINED_COLUMN,
                     format!("{place} does not exist"),
                 ));
             }
-            let type_name =
-                show(pg_sys::format_type_be(pg_sys::getBaseType(pg_sys::get_atttype(table, number))));
-            if type_name.rsplit('.').next() != Some("raster") {
-                return Err(refuse(
-                    PgSqlErrorCode::ERRCODE_DATATYPE_MISMATCH,
-                    format!("{place} has type {type_name}, not raster"),
-                ));
-            }
-            let schema = |namespace| quoted(pg_sys::get_namespace_name(namespace));
-            let (home, gis) = (schema(postgis.home), schema(pg_sys::get_func_namespace(postgis.transform)));
-            let (column, table) =
-                (quoted(column), [schema(pg_sys::get_rel_namespace(table)), quoted(table_name)].join(&b'.'));
-            let select =
-                [b"SELECT ", &home[..], b"._dggs_band(t.", &column, b", $1) FROM ", &table, b" t"].concat();
-            let hull = [b" WHERE ", &gis[..], b".st_convexhull(t.", &column, b") OPERATOR(", &gis, b".&&) "]
-                .concat();
+            let column_type = pg_sys::getBaseType(pg_sys::get_atttype(table, number));
+            let Some(to_band) =
+                catalog::own_function(call.function(), c"_dggs_band", &[column_type, pg_sys::INT4OID])
+            else {
+                let message = format!(
+                    "{place} has type {}, not raster",
+                    Name::new(pg_sys::format_type_be(column_type))
+                );
+                return Err(refuse(PgSqlErrorCode::ERRCODE_DATATYPE_MISMATCH, message));
+            };
+            let schema = |namespace| Name::new(pg_sys::get_namespace_name(namespace)).quoted();
+            let gis = pg_sys::get_func_namespace(postgis.transform);
+            let column = [b"t.", &raster_column.quoted()[..]].concat();
+            let from = [schema(pg_sys::get_rel_namespace(table)), name.quoted()].join(&b'.');
             Ok(Self {
-                select,
-                in_box: [&hull[..], &gis, b".st_makeenvelope($2, $3, $4, $5, $6)"].concat(),
-                band,
+                place: (table, number),
+                select: [b"SELECT ", &column[..], b" FROM ", &from, b" t WHERE true"].concat(),
+                column,
+                postgis: catalog::may_use_schema(gis).then(|| schema(gis)),
+                to_band: new_call(to_band, &[None, Some(band.into())]),
+                known: memo::site(call),
+                given: None,
             })
         }
     }
+
+    fn describe(name: &str, signature: &mut Signature) {
+        Named::describe(name, signature);
+    }
 }
 
+type Visit<'a> = &'a mut dyn FnMut(Band) -> Reply<ControlFlow<()>>;
+
 impl TileTable {
-    /// Hands `visit` the tiles, or those in a box of an SRID, until it returns false.
-    fn scan(&self, within: Option<([f64; 4], i32)>, mut visit: impl FnMut(Band) -> Reply<bool>) -> Reply<()> {
-        let query = [&self.select[..], if within.is_some() { &self.in_box } else { &[] }].concat();
-        let query = CString::new(query).expect("names hold no zero byte");
-        let (corners, srid) = within.unwrap_or_default();
-        let [x0, y0, x1, y1] = corners.map(|edge| Datum::from(edge.to_bits()));
-        let (int, float) = (pg_sys::INT4OID, pg_sys::FLOAT8OID);
-        let (mut types, mut values) =
-            ([int, float, float, float, float, int], [self.band.into(), x0, y0, x1, y1, srid.into()]);
-        // SAFETY: the arguments match their types, and the one column is a bytea. If PostgreSQL raises an
-        // error, the abort closes the cursor and the connection.
+    /// Reads `rasters` and not the table, unless they are NULL.
+    pub fn unless_given(self, rasters: Option<Vec<Option<RawRaster>>>) -> Self {
+        Self { given: rasters, ..self }
+    }
+
+    fn band(&self, RawRaster(raster): RawRaster) -> Reply<Option<Band>> {
+        work().stop.check()?;
+        // SAFETY: the call is complete with its first argument, and gives a bytea, which is copied before its
+        // memory goes.
         unsafe {
-            pg_sys::SPI_connect();
-            let null = std::ptr::null();
-            let cursor = pg_sys::SPI_cursor_open_with_args(
-                null,
-                query.as_ptr(),
-                6,
-                types.as_mut_ptr(),
-                values.as_mut_ptr(),
-                null,
-                true,
-                0,
-            );
-            let mut next = || {
-                super::work().stop.check()?;
-                pg_sys::SPI_cursor_fetch(cursor, true, 1);
-                let (table, found, mut is_null) = (pg_sys::SPI_tuptable, pg_sys::SPI_processed > 0, true);
-                let datum =
-                    found.then(|| pg_sys::SPI_getbinval(*(*table).vals, (*table).tupdesc, 1, &mut is_null));
-                let tile = datum.filter(|_| !is_null).map_or(Err(Halt::Null), |datum| Band::from_sql(datum));
-                pg_sys::SPI_freetuptable(table);
-                match tile {
-                    Err(Halt::Null) => Ok(found),
-                    tile => visit(tile?),
-                }
-            };
-            let result = std::iter::repeat_with(&mut next).find(|more| !matches!(more, Ok(true)));
-            pg_sys::SPI_cursor_close(cursor);
-            pg_sys::SPI_finish();
-            result.expect("the search ends only at a result").map(drop)
+            let call = &mut *self.to_band;
+            call.args.as_mut_slice(2)[0] = pg_sys::NullableDatum { value: raster, isnull: false };
+            call.isnull = false;
+            let function = (*call.flinfo).fn_addr.expect("the function was looked up");
+            Transient::new().hold(|| {
+                let bytes = pg_sys::ffi::pg_guard_ffi_boundary(|| function(self.to_band));
+                if (*self.to_band).isnull { Ok(None) } else { or_none(Band::from_sql(bytes)) }
+            })
         }
     }
 
-    pub fn first(&self) -> Reply<Band> {
-        let mut first = None;
-        self.scan(None, |band| Ok(first.replace(band).is_some()))?;
-        first.ok_or(Halt::Null)
+    /// Hands `visit` the tiles that meet a `condition`, which starts with AND, until it breaks.
+    fn scan(&self, condition: &[u8], visit: Visit) -> Reply<()> {
+        let query = CString::new([&self.select[..], condition].concat()).expect("names hold no zero byte");
+        // SAFETY: the one column is a raster. After an error, the abort closes the cursor and the connection.
+        keeping_errors(|| unsafe {
+            pg_sys::SPI_connect();
+            // So the constraint on the SRID that raster2pgsql -C adds spares the search for other SRIDs.
+            let settings = pg_sys::NewGUCNestLevel();
+            let (name, value) = (c"constraint_exclusion".as_ptr(), c"on".as_ptr());
+            let (context, source) = (pg_sys::GucContext::PGC_USERSET, pg_sys::GucSource::PGC_S_SESSION);
+            pg_sys::set_config_option(
+                name,
+                value,
+                context,
+                source,
+                pg_sys::GucAction::GUC_ACTION_SAVE,
+                true,
+                0,
+                false,
+            );
+            let cursor = pg_sys::SPI_cursor_open_with_args(
+                null(),
+                query.as_ptr(),
+                0,
+                null_mut(),
+                null_mut(),
+                null(),
+                true,
+                0,
+            );
+            pg_sys::AtEOXact_GUC(true, settings);
+            loop {
+                pg_sys::SPI_cursor_fetch(cursor, true, 1);
+                let rows = pg_sys::SPI_tuptable;
+                if pg_sys::SPI_processed == 0 {
+                    break;
+                }
+                let mut is_null = true;
+                let raster = pg_sys::SPI_getbinval(*(*rows).vals, (*rows).tupdesc, 1, &raw mut is_null);
+                let band = if is_null { None } else { self.band(RawRaster(raster))? };
+                pg_sys::SPI_freetuptable(rows);
+                if band.map(&mut *visit).transpose()?.is_some_and(|flow| flow.is_break()) {
+                    break;
+                }
+            }
+            pg_sys::SPI_cursor_close(cursor);
+            pg_sys::SPI_finish();
+            Ok(())
+        })
     }
 
-    /// Hands `run` the tiles, or those in a box of an SRID, as one raster.
+    fn srid_is(&self, postgis: &[u8], operator: &str, srid: i32) -> Vec<u8> {
+        let test = format!(") OPERATOR(pg_catalog.{operator}) {srid}");
+        [b" AND ", postgis, b".st_srid(", &self.column, test.as_bytes()].concat()
+    }
+
+    /// The frame of one tile of each SRID.
+    fn frames(&self, postgis: &[u8]) -> Reply<Vec<Frame>> {
+        // SAFETY: the site outlives the call, and nothing else refers to it.
+        let KnownFrames(known) = unsafe { &mut *self.known };
+        if let Some((_, frames)) = known.as_ref().filter(|(place, _)| *place == self.place) {
+            return Ok(frames.clone());
+        }
+        let mut frames: Vec<Frame> = Vec::new();
+        loop {
+            let others: Vec<u8> =
+                frames.iter().flat_map(|frame| self.srid_is(postgis, "<>", frame.srid)).collect();
+            let before = frames.len();
+            self.scan(&others, &mut |band| {
+                frames.push(band.frame);
+                Ok(ControlFlow::Break(()))
+            })?;
+            if frames.len() == before {
+                *known = Some((self.place, frames.clone()));
+                return Ok(frames);
+            }
+        }
+    }
+
+    /// Hands `visit` at least the tiles that `filter` keeps. An index on their hulls finds them.
+    fn scan_near(&self, filter: Option<&TileFilter>, visit: Visit) -> Reply<()> {
+        if let Some(given) = &self.given {
+            for &raster in given.iter().flatten() {
+                self.band(raster)?.map(&mut *visit).transpose()?;
+            }
+            return Ok(());
+        }
+        let Some((filter, postgis)) = filter.zip(self.postgis.as_deref()) else {
+            return self.scan(b"", visit);
+        };
+        for frame in self.frames(postgis)? {
+            let mut condition = self.srid_is(postgis, "=", frame.srid);
+            if let Some([west, south, east, north]) = filter.envelope(&frame)? {
+                let hull =
+                    [b" AND ", postgis, b".st_convexhull(", &self.column, b") OPERATOR(", postgis, b".&&) "];
+                let envelope =
+                    format!(".st_makeenvelope({west:e}, {south:e}, {east:e}, {north:e}, {})", frame.srid);
+                condition.extend([&hull.concat(), postgis, envelope.as_bytes()].concat());
+            }
+            self.scan(&condition, visit)?;
+        }
+        Ok(())
+    }
+
+    /// Hands `run` the tiles, or those that `filter` keeps, as one raster.
     pub fn with_mosaic(
         &self,
-        within: Option<([f64; 4], i32)>,
+        filter: Option<&TileFilter>,
         run: impl FnOnce(&Mosaic) -> Reply<()>,
     ) -> Reply<()> {
-        // PostgreSQL names the file and removes it after an error or a crash. Workers use our own handle.
-        // SAFETY: the path of an open file is a C string.
-        let (temporary, path) = unsafe {
-            pg_sys::PrepareTempTablespaces();
-            let temporary = pg_sys::OpenTemporaryFile(false);
-            (temporary, CStr::from_ptr(pg_sys::FilePathName(temporary)))
-        };
-        let read = || {
-            let file = OpenOptions::new().read(true).write(true).open(OsStr::from_bytes(path.to_bytes()));
-            let file =
-                file.map_err(|cause| Error::limit(format!("could not open a temporary file: {cause}"), ""))?;
-            let mut builder = MosaicBuilder::new(Some(file));
-            self.scan(within, |band| {
-                super::work().check_memory(builder.index_bytes(), None)?;
-                Ok(builder.push(band).map(|()| true)?)
+        let mut scratch = ScratchFile::new();
+        let read_and_run = || {
+            let mut builder = MosaicBuilder::new(Some(&mut scratch));
+            self.scan_near(filter, &mut |band| {
+                work().check_memory(builder.index_bytes())?;
+                if filter.map_or(Ok(true), |filter| filter.keeps(&band))? {
+                    builder.push(band)?;
+                }
+                Ok(ControlFlow::Continue(()))
             })?;
-            run(&builder.finish().ok_or(Halt::Null)?)
+            run(&builder.finish()?.ok_or(Halt::Null)?)
         };
-        let result = read();
-        // SAFETY: the file is open, and nothing uses it any more.
-        unsafe { pg_sys::FileClose(temporary) };
+        let result = read_and_run();
+        scratch.close();
         result
     }
 }

@@ -5,4 +5,4 @@ mod field;
 mod transform;
 
 pub use field::{distances_to_edges, nearest_distance};
-pub use transform::{Options, Stats, stats, transform};
+pub use transform::{DistanceOptions, Stats, estimate, stats, transform};

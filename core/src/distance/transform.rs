@@ -10,7 +10,7 @@ use crate::walk::{self, Batch, Mode, Selection, Walk};
 use crate::work::Work;
 use crate::{Error, Result, check};
 
-pub struct Options<'a> {
+pub struct DistanceOptions<'a> {
     pub base: i32,
     pub target: Level,
     pub region: Option<&'a Shape>,
@@ -28,7 +28,7 @@ pub struct Stats {
 /// Streams the cells in order, each with the metres from its centre to `shape`.
 pub fn transform(
     shape: &Shape,
-    options: &Options,
+    options: &DistanceOptions,
     work: &Work,
     mut emit: impl FnMut(&Batch) -> Result<()>,
 ) -> Result<()> {
@@ -36,7 +36,7 @@ pub fn transform(
 }
 
 /// Counts the cells and the point-to-edge evaluations, with edges weeded at every `step`-th resolution.
-pub fn stats(shape: &Shape, options: &Options, step: i32, work: &Work) -> Result<Stats> {
+pub fn stats(shape: &Shape, options: &DistanceOptions, step: i32, work: &Work) -> Result<Stats> {
     check::count("step", step.into(), 0, 100)?;
     let mut stats = Stats::default();
     run(shape, options, step, work, |out| {
@@ -47,14 +47,37 @@ pub fn stats(shape: &Shape, options: &Options, step: i32, work: &Work) -> Result
     Ok(stats)
 }
 
+/// About how many cells [`transform`] streams, at a cost that follows the shape alone.
+pub fn estimate(shape: &Shape, options: &DistanceOptions) -> Result<f64> {
+    let target = options.target;
+    if options.region.is_some() || options.max_distance.is_some() {
+        let in_region = Selection::region(target, options.region)?.estimate;
+        return Ok(options
+            .max_distance
+            .map_or(in_region, |max| in_region.min(buffer_cells(shape, max, target))));
+    }
+    if shape.is_polygonal() {
+        return Ok(Selection::shape(target, shape, Mode::Center)?.estimate);
+    }
+    let base = target.at(options.base.min(target.resolution()))?;
+    Ok(Selection::shape(base, shape, Mode::Overlap)?.estimate.max(1.0) * base.span(target) as f64)
+}
+
+/// About how many cells lie within `metres` of `shape`. Even a buffer of no width makes the walk follow it.
+fn buffer_cells(shape: &Shape, metres: f64, level: Level) -> f64 {
+    let along = 2.0 * metres.max(level.spacing()) * shape.length();
+    let ends = shape.parts.len() as f64 * PI * metres * metres;
+    (along + ends) / level.typical_area()
+}
+
 fn run(
     shape: &Shape,
-    options: &Options,
+    options: &DistanceOptions,
     step: i32,
     work: &Work,
     mut emit: impl FnMut(Output) -> Result<()>,
 ) -> Result<()> {
-    let &Options { target, use_spheroid, max_distance, .. } = options;
+    let &DistanceOptions { target, use_spheroid, max_distance, .. } = options;
     let base = target.at(options.base)?;
     if base.resolution() > target.resolution() {
         return Err(Error::invalid(
@@ -82,10 +105,7 @@ fn run(
         Field { chain: &chain, inside, use_spheroid, max_distance, base: options.base, step, target, stop };
     let mut cells = selection.estimate;
     if let Some(max) = max_distance {
-        // Even a buffer of no width makes the walk follow the shape.
-        let buffer =
-            2.0 * max.max(target.spacing()) * shape.length() + shape.parts.len() as f64 * PI * max * max;
-        cells = cells.min(buffer / target.typical_area());
+        cells = cells.min(buffer_cells(shape, max, target));
         if cells > work.max_cells {
             cells =
                 cells.min(Walk { selection: &selection, stop }.bound_on_cells(&field, &field.everything())?);

@@ -20,9 +20,9 @@ impl Source {
     /// The value of each cell, or of each pixel with NaN for nodata.
     fn values(&self, work: &Work) -> Result<Vec<f64>> {
         match self {
-            Self::Layer(layer) => layer.check_memory(BYTES, work).map(|()| layer.values.clone()),
+            Self::Layer(layer) => layer.check_memory(BYTES, work).map(|()| layer.values().to_vec()),
             Self::Raster(band) => {
-                work.check_memory(BYTES * (band.width * band.height) as f64, None)?;
+                work.check_memory(BYTES * (band.width * band.height) as f64)?;
                 let mut values = vec![0.0; band.width * band.height];
                 band.read_pixels(0, &mut values);
                 Ok(values)
@@ -33,7 +33,9 @@ impl Source {
     /// The values of `other`, which must have a value wherever this has one, and nowhere else.
     pub(super) fn values_of(&self, other: &Self, work: &Work) -> Result<Vec<f64>> {
         let is_aligned = match (self, other) {
-            (Self::Layer(a), Self::Layer(b)) => a.level.require_same(b.level).map(|()| a.cells == b.cells)?,
+            (Self::Layer(a), Self::Layer(b)) => {
+                a.level().require_same(b.level()).map(|()| a.cells() == b.cells())?
+            }
             (Self::Raster(a), Self::Raster(b)) => {
                 (a.width, a.height) == (b.width, b.height) && a.frame.is_near(&b.frame)
             }

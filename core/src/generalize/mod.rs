@@ -16,5 +16,5 @@ mod turns;
 
 pub use cost::{Cost, Criteria};
 pub use map::{ClassMap, Source};
-pub use optimize::{Options, cost, generalize, generalize_levels, random_moves};
+pub use optimize::{GeneralizeOptions, cost, generalize, generalize_levels, random_moves};
 pub use schedule::{Outcome, Step};

@@ -13,14 +13,14 @@ use crate::{Result, check};
 /// A map of up to this many cells is searched several times over. In a large map luck evens out.
 const SMALL: usize = 40_000;
 
-pub struct Options {
+pub struct GeneralizeOptions {
     pub criteria: Criteria,
     pub iterations: Option<i64>,
     pub seed: i64,
     pub enforce_min_area: bool,
 }
 
-impl Options {
+impl GeneralizeOptions {
     fn objective(&self, map: &ClassMap) -> Result<Objective> {
         Objective::new(&self.criteria, &map.graph, map.cell_area, &map.values)
     }
@@ -46,7 +46,7 @@ impl Options {
 }
 
 /// The class of each cell, and the course of the search that led to it.
-pub fn generalize(map: &ClassMap, options: &Options, work: &Work) -> Result<Outcome> {
+pub fn generalize(map: &ClassMap, options: &GeneralizeOptions, work: &Work) -> Result<Outcome> {
     let objective = options.objective(map)?;
     let problem = options.problem(&map.graph, &objective, &map.classes, work.stop)?;
     if options.iterations.is_none() && (1..=SMALL).contains(&map.graph.len()) {
@@ -57,7 +57,12 @@ pub fn generalize(map: &ClassMap, options: &Options, work: &Work) -> Result<Outc
 }
 
 /// A search whose atoms are the patches of `classes`, so that it can only merge them.
-fn merge_patches(map: &ClassMap, classes: &[Class], options: &Options, work: &Work) -> Result<Vec<Class>> {
+fn merge_patches(
+    map: &ClassMap,
+    classes: &[Class],
+    options: &GeneralizeOptions,
+    work: &Work,
+) -> Result<Vec<Class>> {
     let patches = map.graph.patches(classes, work.stop)?;
     let (graph, objective) = (map.graph.contract(&patches, work.stop)?, options.objective(map)?);
     let start: Vec<Class> = patches.iter().map(|atoms| classes[atoms[0] as usize]).collect();
@@ -70,7 +75,7 @@ fn merge_patches(map: &ClassMap, classes: &[Class], options: &Options, work: &Wo
 pub fn generalize_levels(
     map: &ClassMap,
     min_areas: &[f64],
-    mut options: Options,
+    mut options: GeneralizeOptions,
     work: &Work,
     mut emit: impl FnMut(f64, &[Class]) -> Result<()>,
 ) -> Result<()> {
@@ -108,7 +113,7 @@ pub fn cost(map: &ClassMap, result: &Source, criteria: &Criteria, work: &Work) -
 /// scratch. The atoms are patches or cells.
 pub fn random_moves(
     map: &ClassMap,
-    options: &Options,
+    options: &GeneralizeOptions,
     of_patches: bool,
     temperature: f64,
 ) -> Result<(f64, f64)> {

@@ -139,7 +139,7 @@ fn simple_loops(ring: Ring) -> Vec<Ring> {
     loops
 }
 
-fn twice_area(ring: &Ring) -> f64 {
+pub(crate) fn twice_area(ring: &Ring) -> f64 {
     let [x, y] = ring[0];
     ring.windows(2).map(|p| (p[0][0] - x) * (p[1][1] - y) - (p[1][0] - x) * (p[0][1] - y)).sum()
 }

@@ -6,12 +6,15 @@ pub mod ellipsoid;
 pub mod flat;
 mod region;
 mod shape;
+mod spread;
 mod vector;
 pub mod wkb;
+mod world;
 
 pub use chain::Chain;
 pub use edge::Edge;
 pub use ellipsoid::Tangent;
 pub use region::{Locus, Region};
 pub use shape::{Part, PartKind, Shape};
+pub use spread::{convex_hull, diameter, middle};
 pub use vector::{Cap, Points, Vec3, angle_of, chord2_of};

@@ -1,13 +1,14 @@
 //! Which points lie inside the polygons of a shape, on the sphere.
 //!
-//! A ring encloses the smaller of the two areas that it bounds, whichever way it runs. A shell winds +1
-//! around its inside and a hole -1, and a point is inside where the sum is not zero. So overlapping
-//! polygons count as their union, and both lobes of a ring that crosses itself are inside.
+//! A ring encloses what a flat map shows, whichever way it runs. If it crosses the edge of that map, it
+//! encloses the smaller of the two areas that it bounds. A shell winds +1 around its inside and a hole -1,
+//! and a point is inside where the sum is not zero. So overlapping polygons count as their union, and both
+//! lobes of a ring that crosses itself are inside.
 
 use std::f64::consts::PI;
 
 use super::ellipsoid::AUTHALIC_RADIUS;
-use super::{Cap, Chain, Edge, PartKind, Shape, Vec3, chord2_of};
+use super::{Cap, Chain, Edge, PartKind, Shape, Vec3, chord2_of, world};
 use crate::Result;
 
 /// Every tested point moves by this micrometre, in a direction that no real edge follows. A centre that
@@ -63,7 +64,12 @@ impl Region {
         let mut region = Self { chain, ring_edges: 0, anchor_winding: 0, bound: (Cap::WHOLE, 0), area: 0.0 };
         let mut edges = Vec::new();
         for part in shape.parts.iter().filter(|part| part.is_ring()) {
-            edges.extend(region.add_ring(shape.edges_of(part)?, part.kind == PartKind::Shell));
+            let on_map = world::area_on_map(&shape.degrees[part.vertices.clone()]);
+            let mut ring = shape.edges_of(part)?;
+            if part.spans_world {
+                world::drop_seams(&mut ring);
+            }
+            edges.extend(region.add_ring(ring, part.kind == PartKind::Shell, on_map));
         }
         let ring_edges = edges.len();
         for part in shape.parts.iter().filter(|part| has_lines && part.kind == PartKind::Line) {
@@ -75,15 +81,16 @@ impl Region {
         Ok(Self { bound: (cap, outside), ..region })
     }
 
-    /// Counts a ring's area and winding, and returns it with the inside to its left.
-    fn add_ring(&mut self, edges: Vec<Edge>, is_shell: bool) -> Vec<Edge> {
+    /// Counts a ring's area and winding, and returns it with the inside to its left. The arcs tell its area
+    /// only up to whole spheres. `on_map` settles that, where the ring is a shape on the flat map.
+    fn add_ring(&mut self, edges: Vec<Edge>, is_shell: bool, on_map: Option<f64>) -> Vec<Edge> {
         let fan = |apex: Vec3| edges.iter().map(|edge| apex.triangle_area(edge.a, edge.b)).sum::<f64>();
         // A fan from the anchor's antipode measures the area as if the anchor were outside.
         let from_afar = fan(-ANCHOR.unit());
-        let winding = -(from_afar / (4.0 * PI)).round();
+        let winding = ((on_map.unwrap_or(0.0) - from_afar) / (4.0 * PI)).round();
         let mut area = from_afar + 4.0 * PI * winding;
-        if area.abs() < 1e-6 {
-            let from_near = fan(edges[0].a);
+        if let Some(first) = edges.first().filter(|_| area.abs() < 1e-6) {
+            let from_near = fan(first.a);
             area = if from_near.abs() < 1e-5 { from_near } else { area };
         }
         let keep = (area >= 0.0) == is_shell;

@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use super::ellipsoid::MEAN_RADIUS;
-use super::{Edge, Vec3};
+use super::{Edge, Vec3, world};
 use crate::check::show;
+use crate::work::Work;
 use crate::{Error, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -20,6 +21,8 @@ pub struct Part {
     pub kind: PartKind,
     /// Which of the shape's vertices it has. A ring repeats its first vertex.
     pub vertices: Range<usize>,
+    /// Whether it is a ring that spans all longitudes, and has been followed on the flat map.
+    pub spans_world: bool,
 }
 
 impl Part {
@@ -52,10 +55,48 @@ impl Shape {
             self.degrees.push([lon, lat]);
             self.heights.extend(height);
         }
-        if self.vertices.len() > start {
-            self.parts.push(Part { kind, vertices: start..self.vertices.len() });
+        if self.vertices.len() == start {
+            return Ok(());
         }
+        let mut part = Part { kind, vertices: start..self.vertices.len(), spans_world: false };
+        if let Some(dense) = part.is_ring().then(|| world::followed_on_map(&self.degrees[start..])).flatten()
+        {
+            self.vertices.splice(start.., dense.iter().map(|&[lon, lat]| Vec3::from_degrees(lon, lat)));
+            self.degrees.splice(start.., dense);
+            part = Part { kind, vertices: start..self.vertices.len(), spans_world: true };
+        }
+        self.parts.push(part);
         Ok(())
+    }
+
+    /// Tells the user if a box is wider than 180 degrees on a flat map, and so is the narrow one behind it.
+    pub fn explain_wide_boxes(&self, work: &Work) {
+        let mut rings = self.parts.iter().filter(|part| part.is_ring());
+        if let Some((west, east)) =
+            rings.find_map(|ring| world::wide_box(&self.degrees[ring.vertices.clone()]))
+        {
+            work.host.notice(
+                &format!(
+                    "the box from longitude {} to {} is taken the short way round, {} degrees wide",
+                    show(west),
+                    show(east),
+                    show(360.0 - (east - west))
+                ),
+                "Edges are great-circle arcs. For the box that a flat map shows, use ST_Segmentize(geom, 1).",
+            );
+        }
+    }
+
+    /// Its one point, which may be repeated. `None` if it is empty.
+    pub fn only_point(&self) -> Result<Option<Vec3>> {
+        self.require_points("the geometry")?;
+        if self.vertices.windows(2).all(|pair| pair[0] == pair[1]) {
+            return Ok(self.vertices.first().copied());
+        }
+        Err(Error::invalid(
+            format!("the geometry has {} points, not one", self.vertices.len()),
+            "Use ST_Dump, or dggs_cover with the mode 'overlap'.",
+        ))
     }
 
     pub fn is_empty(&self) -> bool {

@@ -176,6 +176,16 @@ impl Cap {
         Self { radius: self.radius + by, ..self }
     }
 
+    /// So many points, evenly around its edge.
+    pub fn rim(self, points: u32) -> impl Iterator<Item = Vec3> {
+        let (east, north) = self.center.east_north();
+        let (outward, upward) = self.radius.sin_cos();
+        (0..points).map(move |point| {
+            let (sin, cos) = (std::f64::consts::TAU * f64::from(point) / f64::from(points)).sin_cos();
+            self.center * upward + (east * sin + north * cos) * outward
+        })
+    }
+
     pub fn meets(self, other: Self) -> bool {
         self.center.chord2(other.center) <= chord2_of(self.radius + other.radius) * (1.0 + 1e-12)
     }

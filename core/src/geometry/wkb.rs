@@ -13,6 +13,22 @@ const HAS_M: u32 = 0x4000_0000;
 const HAS_SRID: u32 = 0x2000_0000;
 const WGS84: u32 = 4326;
 
+const TYPE_BITS: u32 = 0xffff;
+const POINT: u32 = 1;
+const LINE: u32 = 2;
+const POLYGON: u32 = 3;
+const MULTI_POINT: u32 = 4;
+const MULTI_POLYGON: u32 = 6;
+const COLLECTION: u32 = 7;
+const CIRCULAR_STRING: u32 = 8;
+const COMPOUND_CURVE: u32 = 9;
+const CURVE_POLYGON: u32 = 10;
+const MULTI_CURVE: u32 = 11;
+const MULTI_SURFACE: u32 = 12;
+const POLYHEDRAL_SURFACE: u32 = 15;
+const TIN: u32 = 16;
+const TRIANGLE: u32 = 17;
+
 fn malformed() -> Error {
     Error::new(ErrorKind::InvalidBytes, "the geometry's binary form is malformed", "Pass a PostGIS geometry.")
 }
@@ -39,25 +55,66 @@ pub fn read(bytes: &[u8]) -> Result<Shape> {
             check_srid(srid)?;
             shape.push(kind, points)
         };
-        match code & 0xffff {
-            1 => push(&mut reader, PartKind::Point, 1)?,
-            2 => match count(&mut reader)? {
+        match code & TYPE_BITS {
+            POINT => push(&mut reader, PartKind::Point, 1)?,
+            LINE => match count(&mut reader)? {
                 0 => {}
                 len => push(&mut reader, PartKind::Line, len)?,
             },
-            3 | 17 => {
+            POLYGON | TRIANGLE => {
                 for ring in 0..count(&mut reader)? {
                     let len = count(&mut reader)?;
                     push(&mut reader, if ring == 0 { PartKind::Shell } else { PartKind::Hole }, len)?;
                 }
             }
-            4..=7 | 11 | 12 | 15 | 16 => remaining += u64::from(count(&mut reader)?),
+            MULTI_POINT..=COLLECTION | MULTI_CURVE | MULTI_SURFACE | POLYHEDRAL_SURFACE | TIN => {
+                remaining += u64::from(count(&mut reader)?)
+            }
             // Curves are made linear before they come here, but an empty one may keep its type.
-            8..=10 if count(&mut reader)? == 0 => {}
-            _ => return Err(malformed()),
+            CIRCULAR_STRING..=CURVE_POLYGON if count(&mut reader)? == 0 => {}
+            _ => return check_srid(srid).and(Err(malformed())),
         }
     }
     Ok(shape)
+}
+
+/// Turns each empty curve into an empty line or polygon, in place. PostGIS makes a point of an empty arc when
+/// it makes curves linear, and fails on an empty curved polygon, or on any empty part of a multisurface. So those
+/// become plain collections.
+pub fn straighten_empty_curves(bytes: &mut [u8]) -> Result<()> {
+    let mut reader = Reader::new(bytes);
+    let mut changes = Vec::new();
+    let mut remaining = 1_u64;
+    while remaining > 0 {
+        remaining -= 1;
+        reader.byte_order().ok_or_else(malformed)?;
+        let type_byte = bytes.len() - reader.rest.len() + if reader.little_endian { 0 } else { 3 };
+        let code = reader.u32().ok_or_else(malformed)?;
+        if code & HAS_SRID != 0 {
+            reader.u32();
+        }
+        let kind = code & TYPE_BITS;
+        let count = if kind == POINT { 1 } else { reader.u32().ok_or_else(malformed)? };
+        match (kind, count) {
+            (CIRCULAR_STRING | COMPOUND_CURVE, 0) => changes.push((type_byte, LINE)),
+            (CURVE_POLYGON, 0) => changes.push((type_byte, POLYGON)),
+            (POINT | LINE | CIRCULAR_STRING, _) => {
+                drop(read_points(&mut reader, count, code).ok_or_else(malformed)?)
+            }
+            (POLYGON | TRIANGLE, _) => {
+                for _ in 0..count {
+                    reader.u32().and_then(|len| read_points(&mut reader, len, code)).ok_or_else(malformed)?;
+                }
+            }
+            (MULTI_CURVE | MULTI_SURFACE, _) => {
+                changes.push((type_byte, COLLECTION));
+                remaining += u64::from(count);
+            }
+            _ => remaining += u64::from(count),
+        }
+    }
+    changes.into_iter().for_each(|(at, kind)| bytes[at] = kind as u8);
+    Ok(())
 }
 
 fn read_points(reader: &mut Reader, len: u32, code: u32) -> Option<Vec<([f64; 2], Option<f64>)>> {
@@ -117,19 +174,19 @@ impl Writer {
 }
 
 pub fn point(position: [f64; 2]) -> Vec<u8> {
-    let mut writer = Writer::new(1);
+    let mut writer = Writer::new(POINT);
     writer.numbers(&position);
     writer.0
 }
 
 pub fn point_z([lon, lat]: [f64; 2], height: f64) -> Vec<u8> {
-    let mut writer = Writer::new(1 | HAS_Z);
+    let mut writer = Writer::new(POINT | HAS_Z);
     writer.numbers(&[lon, lat, height]);
     writer.0
 }
 
 pub fn line(path: &[[f64; 2]]) -> Vec<u8> {
-    let mut writer = Writer::new(2);
+    let mut writer = Writer::new(LINE);
     writer.path(path);
     writer.0
 }
@@ -137,14 +194,14 @@ pub fn line(path: &[[f64; 2]]) -> Vec<u8> {
 /// A polygon if there is exactly one, else a multipolygon.
 pub fn polygons(polygons: &[Polygon]) -> Vec<u8> {
     let [polygon] = polygons else { return multipolygon(polygons) };
-    let mut writer = Writer::new(3);
+    let mut writer = Writer::new(POLYGON);
     writer.rings(polygon);
     writer.0
 }
 
 pub fn multipolygon(polygons: &[Polygon]) -> Vec<u8> {
-    let mut writer = Writer::new(6);
+    let mut writer = Writer::new(MULTI_POLYGON);
     writer.count(polygons.len());
-    polygons.iter().for_each(|polygon| writer.header(3).rings(polygon));
+    polygons.iter().for_each(|polygon| writer.header(POLYGON).rings(polygon));
     writer.0
 }

@@ -6,7 +6,7 @@ use super::fit::fit;
 use super::samples::cells_to_fill;
 use super::search::{Found, Query, Tree};
 use super::solve::{Data, Neighborhoods, Systems};
-use super::{Estimate, Fusion, Samples, Variogram};
+use super::{Estimate, Samples, Variogram};
 use crate::geometry::ellipsoid::MEAN_RADIUS;
 use crate::geometry::{Cap, Shape, Vec3};
 use crate::grid::Level;
@@ -49,7 +49,7 @@ impl Default for Kriging {
 }
 
 /// How many of `points` a system takes.
-pub(super) fn neighbor_count(neighbors: i32, points: usize) -> Result<usize> {
+pub(crate) fn neighbor_count(neighbors: i32, points: usize) -> Result<usize> {
     let count = check::count("neighbors", neighbors.into(), 1, i32::MAX as usize)?.min(points);
     check::count(
         "neighbors",
@@ -60,11 +60,11 @@ pub(super) fn neighbor_count(neighbors: i32, points: usize) -> Result<usize> {
 }
 
 /// About how long one system takes, with its search.
-pub(super) fn nanos(neighbors: usize) -> f64 {
+pub(crate) fn nanos(neighbors: usize) -> f64 {
     500.0 + 100.0 * neighbors as f64 + 0.06 * neighbors.pow(3) as f64
 }
 
-pub(super) struct Kriger<'a> {
+pub(crate) struct Kriger<'a> {
     pub samples: &'a Samples,
     variogram: Variogram,
     stretched: Vec<Vec3>,
@@ -150,10 +150,13 @@ impl<'a> Kriger<'a> {
     }
 }
 
+/// Makes one estimate of a place from two.
+pub(crate) type Join<'a> = dyn Fn(Estimate, Estimate) -> Estimate + Sync + 'a;
+
 /// Kriges each set of samples at every cell, and fuses the estimates in turn.
 struct Fill<'a> {
     krigers: &'a [Kriger<'a>],
-    fusion: Fusion,
+    join: &'a Join<'a>,
     block: u64,
 }
 
@@ -186,7 +189,7 @@ impl Visitor for Fill<'_> {
             let targets = block.centers.iter().map(|p| (kriger.samples.tangent.project(p), None));
             out.unsteady += kriger.estimate(targets, &mut estimates);
             for (fused, &next) in fused.iter_mut().zip(&estimates).filter(|pair| !pair.1.value.is_nan()) {
-                *fused = Some(fused.map_or(next, |before| self.fusion.join(before, next)));
+                *fused = Some(fused.map_or(next, |before| (self.join)(before, next)));
             }
         }
         for (&index, fused) in block.indexes.iter().zip(fused) {
@@ -196,16 +199,16 @@ impl Visitor for Fill<'_> {
     }
 }
 
-pub(super) fn fill(
+pub(crate) fn fill(
     selection: &Selection,
     krigers: &[Kriger],
-    fusion: Fusion,
+    join: &Join,
     work: &Work,
     mut emit: impl FnMut(&Batch<Estimate>) -> Result<()>,
 ) -> Result<()> {
     let nanos: f64 = krigers.iter().map(|kriger| nanos(kriger.neighbors)).sum();
     let (visitor, mut cells, mut unsteady) =
-        (Fill { krigers, fusion, block: (2e7 / nanos).min(1024.0) as u64 }, 0, 0);
+        (Fill { krigers, join, block: (2e7 / nanos).min(1024.0) as u64 }, 0, 0);
     walk::run(selection, &visitor, &(), walk::plan(selection.estimate, nanos), work, |out| {
         (cells, unsteady) = (cells + out.batch.indexes.len(), unsteady + out.unsteady);
         emit(&out.batch)
@@ -243,7 +246,7 @@ pub fn krige(
     };
     let (selection, kriger) =
         work.beside(200.0 * samples.points.len() as f64, select, || Kriger::new(samples, options, work))?;
-    fill(&selection, &[kriger], Fusion::Weighted, work, emit)
+    fill(&selection, &[kriger], &|only, _| only, work, emit)
 }
 
 /// For each point that was given, its estimate from the points at other places, or NaN.

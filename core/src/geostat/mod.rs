@@ -1,37 +1,22 @@
-//! Scattered measurements on cells, with their uncertainty, after Abd Aziz, "Development of digital
-//! elevation models (DEMs) for agricultural applications".
+//! Scattered measurements on cells: variograms, kriging and simulation.
 
-mod clean;
-mod delay;
-mod dem_error;
 mod empirical;
-mod ensemble;
+mod estimate;
 mod fit;
-mod fuse;
-mod jumps;
-mod krige;
+pub(crate) mod krige;
 mod matern;
-mod passes;
-mod regions;
-mod samples;
+pub(crate) mod samples;
 mod scores;
-mod search;
-mod simulate;
-mod solve;
-mod survey;
+pub(crate) mod search;
+pub(crate) mod simulate;
+pub(crate) mod solve;
 mod trial;
 mod variogram;
 
-pub use clean::{Fix, clean_survey};
-pub use dem_error::{ErrorSource, simulate_dem};
 pub use empirical::{Lag, empirical_variogram};
-pub use ensemble::Ensemble;
+pub use estimate::Estimate;
 pub use fit::fit_variogram;
-pub use fuse::{Estimate, Fusion};
 pub use krige::{Kriging, Search, cross_validate, krige};
-pub use passes::{Pass, resample_passes};
-pub use regions::resample_regions;
 pub use samples::Samples;
 pub use simulate::{Draws, simulate};
-pub use survey::survey_dem;
 pub use variogram::{Model, Variogram};

@@ -1,7 +1,7 @@
 //! Scattered values, made fit for kriging: strays are left out and repeated positions merged.
 
 use crate::geometry::ellipsoid::MEAN_RADIUS;
-use crate::geometry::{PartKind, Shape, Tangent, Vec3};
+use crate::geometry::{PartKind, Shape, Tangent, Vec3, convex_hull, middle};
 use crate::grid::Level;
 use crate::walk::{Mode, Selection};
 use crate::work::Work;
@@ -20,13 +20,6 @@ pub struct Samples {
     pub sources: Vec<Option<u32>>,
 }
 
-/// The point of the sphere whose coordinates are the medians of those of `places`.
-pub fn middle(places: &[Vec3]) -> Vec3 {
-    let median = |axis: fn(&Vec3) -> f64| stats::median(&mut places.iter().map(axis).collect::<Vec<_>>());
-    let middle = Vec3::new(median(|p| p.x), median(|p| p.y), median(|p| p.z));
-    if middle.norm() > 1e-6 { middle.unit() } else { places[0] }
-}
-
 /// Which of `places` lie over 100 km from their `middle`, and 50 times as far as three quarters of them do.
 pub fn strays(places: &[Vec3], middle: Vec3) -> Vec<bool> {
     let reach: Vec<f64> = places.iter().map(|&p| (p - middle).norm() * MEAN_RADIUS).collect();
@@ -43,7 +36,7 @@ impl Samples {
 
     /// There must be a point.
     pub fn new(places: &[Vec3], values: &[f64], work: &Work) -> Result<Self> {
-        work.check_memory(300.0 * places.len() as f64, None)?;
+        work.check_memory(300.0 * places.len() as f64)?;
         let middle = middle(places);
         let strays = strays(places, middle);
         if let Some(first) = strays.iter().position(|&is_stray| is_stray) {
@@ -105,28 +98,6 @@ impl Samples {
     }
 }
 
-/// The corners of the convex hull of points of a plane, counter-clockwise, as positions in `flat`.
-pub fn convex_hull(flat: &[[f64; 2]], work: &Work) -> Result<Vec<usize>> {
-    let mut order: Vec<([f64; 2], usize)> = flat.iter().copied().zip(0..).collect();
-    work.sort_by(&mut order, |a, b| a.0[0].total_cmp(&b.0[0]).then(a.0[1].total_cmp(&b.0[1])))?;
-    let mut hull: Vec<usize> = Vec::new();
-    for _ in 0..2 {
-        let start = hull.len();
-        for &([x, y], at) in &order {
-            while let [.., a, b] = hull[start..]
-                && (flat[b][0] - flat[a][0]) * (y - flat[a][1])
-                    <= (flat[b][1] - flat[a][1]) * (x - flat[a][0])
-            {
-                hull.pop();
-            }
-            hull.push(at);
-        }
-        hull.pop();
-        order.reverse();
-    }
-    Ok(if hull.is_empty() { vec![0] } else { hull })
-}
-
 /// The cells whose centre is in `region`, or else in the hull of the samples. A hull without an inside
 /// stands for the cells that it passes through.
 pub fn cells_to_fill(
@@ -138,6 +109,7 @@ pub fn cells_to_fill(
     if region.is_some() {
         return Selection::region(level, region);
     }
+    work.stop.check()?;
     let places: Vec<Vec3> = all.iter().flat_map(|samples| samples.places()).collect();
     let center = middle(&places);
     if places.iter().any(|p| p.dot(center) < 0.05) {
@@ -150,7 +122,7 @@ pub fn cells_to_fill(
     let (east, north) = center.east_north();
     let flat: Vec<[f64; 2]> =
         places.iter().map(|&p| [east, north].map(|axis| (p - center).dot(axis) / p.dot(center))).collect();
-    let corners = convex_hull(&flat, work)?;
+    let corners = convex_hull(&flat);
     let outline = |kind| {
         let (mut shape, ring) = (Shape::default(), corners.iter().chain(&corners[..1]));
         shape.push(kind, ring.map(|&at| (places[at].to_degrees(), None))).map(|()| shape)

@@ -4,8 +4,6 @@
 //! are nearly all the work, are done once. Nussbaumer et al. (2018) show that this costs no accuracy to
 //! speak of. Each realization draws from its own stream of the generator.
 
-use std::sync::Arc;
-
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
@@ -31,7 +29,7 @@ pub struct Draws {
 }
 
 impl Draws {
-    pub(super) fn check(self, cells: f64, level: Level, work: &Work) -> Result<usize> {
+    pub(crate) fn check(self, cells: f64, level: Level, work: &Work) -> Result<usize> {
         let count = check::count("realizations", self.realizations.into(), 0, 1_000_000)?;
         work.check_cells(cells * count as f64, level).map(|()| count)
     }
@@ -45,7 +43,7 @@ impl Draws {
 }
 
 /// A Gaussian field with a mean of zero. Its nodes are the data, and then the cells along the path.
-pub(super) struct Field {
+pub(crate) struct Field {
     known: Vec<f64>,
     /// The node of each cell.
     nodes: Vec<u32>,
@@ -58,7 +56,7 @@ pub(super) struct Field {
 
 impl Field {
     pub fn check_memory(cells: f64, neighbors: usize, level: Level, work: &Work) -> Result<()> {
-        work.check_memory(cells * (200.0 + 8.0 * neighbors as f64), Some(level))
+        work.check_map_memory(cells * (200.0 + 8.0 * neighbors as f64), level)
     }
 
     /// The field over the cells of `layer` that has the values of `data`, of which there may be none.
@@ -151,7 +149,7 @@ impl Field {
 /// The field of the samples' normal scores, and the way back from them.
 ///
 /// A variogram whose sill is 1 is that of the scores. Any other is in the data's units, and is scaled.
-pub(super) fn field_of_scores(
+pub(crate) fn field_of_scores(
     layer: &Layer,
     samples: &Samples,
     variogram: Option<&Variogram>,
@@ -186,11 +184,11 @@ pub fn simulate(
         return Ok(());
     }
     Field::check_memory(selection.estimate, neighbors, level, work)?;
-    let cells = Arc::new(cover_set(&selection, work)?);
+    let cells = cover_set(&selection, work)?;
     if cells.is_empty() {
         return Ok(());
     }
-    let layer = Layer { level, values: vec![0.0; cells.len()], cells };
+    let layer = Layer::zeros(level, cells);
     let (field, scores) = field_of_scores(&layer, samples, variogram, neighbors, draws, work)?;
     field.draw(
         work,

@@ -6,11 +6,10 @@
 //! Passes also differ in ways that no trial on one log can show, such as a delay that flips with the
 //! heading. So between passes no model may promise more than a straight line through the sample variogram.
 
-use super::samples::convex_hull;
 use super::search::{Found, Query, Tree};
 use super::solve::{Data, Neighborhoods, Systems};
 use super::{Estimate, Lag, Samples, Variogram};
-use crate::geometry::Vec3;
+use crate::geometry::{Vec3, convex_hull};
 use crate::work::Work;
 use crate::{Result, stats};
 
@@ -27,10 +26,10 @@ pub struct Trial<'a> {
 }
 
 /// The distance to the nearest point that three quarters of the places in the points' hull do not exceed.
-fn usual_gap(samples: &Samples, tree: &Tree, work: &Work) -> Result<f64> {
+fn usual_gap(samples: &Samples, tree: &Tree) -> f64 {
     let (points, mut found) = (&samples.points, Found::default());
     let some: Vec<Vec3> = points.iter().copied().step_by(points.len().div_ceil(20_000)).collect();
-    let hull = convex_hull(&some.iter().map(|p| [p.x, p.y]).collect::<Vec<_>>(), work)?;
+    let hull = convex_hull(&some.iter().map(|p| [p.x, p.y]).collect::<Vec<_>>());
     let sides = || (0..hull.len()).map(|k| (some[hull[k]], some[hull[(k + 1) % hull.len()]]));
     let mut gaps = Vec::new();
     for (k, &p) in points.iter().step_by(points.len().div_ceil(PROBES)).enumerate() {
@@ -42,7 +41,7 @@ fn usual_gap(samples: &Samples, tree: &Tree, work: &Work) -> Result<f64> {
             gaps.push(tree.nearest(&Query::any(place, 1), &mut found)[0].0.sqrt());
         }
     }
-    Ok(if gaps.is_empty() { 0.0 } else { stats::quantile(&mut gaps, 0.75) })
+    if gaps.is_empty() { 0.0 } else { stats::quantile(&mut gaps, 0.75) }
 }
 
 /// The direction of a point's pass and its step, if its two nearest points lie on either side and stand out.
@@ -61,7 +60,7 @@ impl<'a> Trial<'a> {
         let passes: Vec<_> = ids.iter().map(|&id| pass_at(points, points[id], tree, &mut found)).collect();
         let mut steps: Vec<f64> = passes.iter().flatten().map(|pass| pass.1).collect();
         let is_log = 5 * steps.len() > 2 * ids.len() && points.len() > 50;
-        let gap = if is_log { usual_gap(samples, tree, work)?.max(stats::median(&mut steps)) } else { 1e-6 };
+        let gap = if is_log { usual_gap(samples, tree).max(stats::median(&mut steps)) } else { 1e-6 };
         let mut probes = Neighborhoods::default();
         for (k, (&id, pass)) in ids.iter().zip(passes).enumerate() {
             work.stop.check()?;

@@ -63,7 +63,7 @@ struct Json {
 
 impl Variogram {
     /// Interpolates heights where no variance is asked for. Across a field it rises in a straight line.
-    pub(super) fn of_ground() -> Self {
+    pub(crate) fn of_ground() -> Self {
         Self::unit(Model::Exponential, 0.0, 1e4)
     }
 

@@ -120,6 +120,11 @@ impl Cell {
         Ok(level.cell(self.index() / level.span(self.level())))
     }
 
+    /// This cell and all its ancestors, the finest first.
+    pub fn lineage(self) -> Vec<Self> {
+        std::iter::successors(Some(self), |cell| cell.parent()).collect()
+    }
+
     /// The last cell, in sort order, among this one and its descendants.
     pub fn last_descendant(self) -> Self {
         let (mut level, mut index) = (self.level(), self.index());

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::work::HeapSize;
+
 /// Each index has a *position*: how many indexes of the set are less than it.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct CellSet {
@@ -94,5 +96,11 @@ impl FromIterator<u64> for CellSet {
         let mut set = Self::default();
         indexes.into_iter().for_each(|index| set.push(index));
         set
+    }
+}
+
+impl HeapSize for CellSet {
+    fn heap_size(&self) -> usize {
+        self.runs.heap_size()
     }
 }

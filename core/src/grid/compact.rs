@@ -69,16 +69,29 @@ pub fn uncompact(
     }
 }
 
+/// About how many cells lie within `steps` sides of one: so many hexagons do, and half as many triangles.
+pub fn disk_estimate(steps: f64) -> f64 {
+    3.0 * steps * (steps + 1.0) + 1.0
+}
+
+/// How many slots of `resolution` lie below `cells`. That is about what [`uncompact`] streams.
+pub fn uncompact_estimate(cells: &[Cell], resolution: i32) -> f64 {
+    cells
+        .iter()
+        .map(|cell| (cell.level().aperture() as f64).powi(resolution.saturating_sub(cell.resolution())))
+        .sum()
+}
+
 /// The indexes of the cells within `steps` sides of `cell`, in order.
 pub fn disk(cell: Cell, steps: i32, work: &Work) -> Result<Vec<u64>> {
     let steps = check::count("k", steps.into(), 0, i32::MAX as usize)?;
     let level = cell.level();
-    let estimate = (3.0 * (steps as f64 + 1.0).powi(2)).min(level.count() as f64);
+    let estimate = disk_estimate(steps as f64).min(level.count() as f64);
     if estimate > work.max_cells {
         let message = format!("about {estimate:.0} cells would pass dggs.max_cells ({:.0})", work.max_cells);
         return Err(Error::limit(message, "Use a smaller k, or a coarser resolution."));
     }
-    work.check_memory(16.0 * estimate, None)?;
+    work.check_memory(16.0 * estimate)?;
     let mut disk = vec![cell.index()];
     let (mut inner, mut rim) = (FxHashSet::default(), FxHashSet::from_iter([cell.index()]));
     for _ in 0..steps {

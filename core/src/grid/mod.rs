@@ -15,9 +15,12 @@ mod isea3h;
 mod isea3h_ids;
 mod kind;
 mod level;
+mod limits;
 mod mesh;
 mod outline;
 mod projection;
+pub mod ranges;
+pub mod selectivity;
 
 use arrayvec::ArrayVec;
 pub use cell::Cell;

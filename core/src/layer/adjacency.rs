@@ -74,7 +74,7 @@ impl Layer {
         let count = (0..self.len()).map(|at| {
             adjacency.across(at).iter().enumerate().filter(|&(side, &next)| is_border(at, next, side)).count()
         });
-        work.check_memory(300.0 * count.sum::<usize>() as f64 + 40.0 * self.len() as f64, Some(self.level))?;
+        work.check_map_memory(300.0 * count.sum::<usize>() as f64 + 40.0 * self.len() as f64, self.level)?;
         let (mut all, stop) = (Vec::new(), work.stop);
         let compute = |range: std::ops::Range<usize>| {
             let (mut edges, mut path) = (Vec::new(), Vec::new());

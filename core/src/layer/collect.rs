@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::Layer;
 use super::format::{self, Header, Stored};
 use crate::grid::{Cell, CellSet};
-use crate::work::Work;
+use crate::work::{HeapSize, Work};
 use crate::{Error, Result};
 
 /// Rows mostly come in cell order, so they are kept as runs, and only the runs are sorted.
@@ -48,7 +48,7 @@ impl Collector {
             return Ok(());
         }
         if self.values.len() == self.values.capacity() || self.runs.len() == self.runs.capacity() {
-            work().check_memory(self.bytes(), Some(cell.level()))?;
+            work().check_map_memory(self.bytes(), cell.level())?;
         }
         if i64::from(cell) != self.next.0 {
             self.runs.push((cell, self.values.len()));
@@ -60,7 +60,8 @@ impl Collector {
     }
 
     pub fn merge(&mut self, other: &Self, work: &Work) -> Result<()> {
-        work.check_memory(self.bytes() + other.bytes(), other.runs.first().map(|run| run.0.level()))?;
+        let Some((first, _)) = other.runs.first() else { return Ok(()) };
+        work.check_map_memory(self.bytes() + other.bytes(), first.level())?;
         self.runs.extend(other.runs.iter().map(|&(cell, start)| (cell, start + self.values.len())));
         self.values.extend(&other.values);
         self.next = (0, 0);
@@ -125,13 +126,15 @@ impl Collector {
 pub struct LayerList {
     pub layers: Vec<Layer>,
     cells: usize,
+    bytes: usize,
 }
 
 impl LayerList {
     pub fn push(&mut self, layer: Layer, work: &Work) -> Result<()> {
         self.layers.first().map_or(Ok(()), |first| first.level.require_same(layer.level))?;
         self.cells += layer.len();
-        work.check_memory(32.0 * self.cells as f64, Some(layer.level))?;
+        work.check_map_memory(32.0 * self.cells as f64, layer.level)?;
+        self.bytes += layer.heap_size();
         self.layers.push(layer);
         Ok(())
     }
@@ -149,5 +152,18 @@ impl LayerList {
             bytes = rest;
         }
         Ok(list)
+    }
+}
+
+impl HeapSize for Collector {
+    #[inline]
+    fn heap_size(&self) -> usize {
+        self.runs.heap_size() + self.values.heap_size()
+    }
+}
+
+impl HeapSize for LayerList {
+    fn heap_size(&self) -> usize {
+        self.layers.heap_size() + self.bytes
     }
 }

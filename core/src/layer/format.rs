@@ -232,7 +232,7 @@ impl<'a> Stored<'a> {
 
     pub fn unpack(&self, work: &Work) -> Result<Layer> {
         let Header { level, cells, runs, value_type } = self.header;
-        work.check_memory(8.0 * cells as f64 + 24.0 * runs as f64, Some(level))?;
+        work.check_map_memory(8.0 * cells as f64 + 24.0 * runs as f64, level)?;
         let mut cells = CellSet::default();
         for (start, total) in self.runs.iter().map(read_run) {
             cells.push_run(start..start + (total - cells.len()) as u64);

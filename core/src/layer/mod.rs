@@ -2,24 +2,34 @@
 
 mod adjacency;
 mod algebra;
+mod builder;
 mod clip;
 mod collect;
+mod focal;
 pub mod format;
 mod neighborhood;
+mod overlay;
 mod polygons;
+mod pyramid;
+pub mod tiles;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 pub use adjacency::Adjacency;
 pub use algebra::Operator;
+pub use builder::LayerBuilder;
 pub use collect::{Collector, LayerList};
+pub use focal::{FocalStatistic, focal};
 pub use neighborhood::Patch;
+pub use overlay::{mosaic, overlay_all};
 pub use polygons::{outline_of, union};
+pub use pyramid::{Summary, Weighting, decimals, pyramid};
 
 use crate::Result;
 use crate::geometry::Points;
-use crate::grid::{CellSet, Level};
-use crate::work::Work;
+use crate::grid::{Cell, CellSet, Level};
+use crate::work::{HeapSize, Work};
 
 /// The position of a cell that a layer does not have.
 pub const ABSENT: u32 = u32::MAX;
@@ -27,41 +37,76 @@ pub const ABSENT: u32 = u32::MAX;
 /// Values are finite. A layer without cells is never stored: SQL has NULL for it.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Layer {
-    pub level: Level,
-    pub cells: Arc<CellSet>,
-    pub values: Vec<f64>,
+    level: Level,
+    cells: Arc<CellSet>,
+    /// One for each cell, in the order of the cells.
+    values: Vec<f64>,
 }
 
 impl Layer {
     /// From cells in strictly increasing order. Those whose value is not finite are left out.
     pub fn from_sorted(level: Level, pairs: impl IntoIterator<Item = (u64, f64)>) -> Self {
-        let (mut cells, mut values) = (CellSet::default(), Vec::new());
-        pairs.into_iter().filter(|(_, value)| value.is_finite()).for_each(|(index, value)| {
-            cells.push(index);
-            values.push(value);
-        });
-        Self { level, cells: Arc::new(cells), values }
+        let mut builder = LayerBuilder::new(level);
+        pairs.into_iter().for_each(|(index, value)| builder.push(index, value));
+        builder.finish()
+    }
+
+    /// A layer of zeros, which stands for a set of cells until [`Self::with_values`] fills it.
+    pub fn zeros(level: Level, cells: CellSet) -> Self {
+        Self { level, values: vec![0.0; cells.len()], cells: Arc::new(cells) }
+    }
+
+    /// The grid and resolution of all its cells.
+    pub fn level(&self) -> Level {
+        self.level
+    }
+
+    /// Layers that were made from each other share one set.
+    pub fn cells(&self) -> &Arc<CellSet> {
+        &self.cells
+    }
+
+    /// By the position of their cells.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// [`Self::values`], without a copy.
+    pub fn into_values(self) -> Vec<f64> {
+        self.values
+    }
+
+    /// The cell at a position.
+    pub fn cell_at(&self, position: usize) -> Cell {
+        self.level.cell(self.cells.index_at(position))
+    }
+
+    /// Each stretch of consecutive cells: the index of its first, and its values.
+    pub fn runs(&self) -> impl Iterator<Item = (u64, &[f64])> {
+        let mut rest = &self.values[..];
+        self.cells.runs().map(move |run| {
+            let (values, after) = rest.split_at((run.end - run.start) as usize);
+            rest = after;
+            (run.start, values)
+        })
+    }
+
+    /// The indexes and values at a range of positions.
+    pub fn slice(&self, positions: Range<usize>) -> impl Iterator<Item = (u64, f64)> {
+        self.cells.slice(positions.clone()).zip(self.values[positions].iter().copied())
     }
 
     /// The same cells with other values. Those whose value is not finite are left out.
     pub fn with_values(&self, values: Vec<f64>) -> Self {
-        if values.iter().fold(true, |finite, value| finite & value.is_finite()) {
-            return Self { level: self.level, cells: self.cells.clone(), values };
+        assert_eq!(values.len(), self.len(), "there is one value for each cell");
+        let is_whole = values.iter().fold(true, |finite, value| finite & value.is_finite());
+        let layer = Self { level: self.level, cells: self.cells.clone(), values };
+        if is_whole {
+            return layer;
         }
-        let (mut cells, mut position) = (CellSet::default(), 0);
-        for run in self.cells.runs() {
-            let (len, mut index) = ((run.end - run.start) as usize, run.start);
-            for stretch in values[position..position + len].split(|value| !value.is_finite()) {
-                if !stretch.is_empty() {
-                    cells.push_run(index..index + stretch.len() as u64);
-                }
-                index += stretch.len() as u64 + 1;
-            }
-            position += len;
-        }
-        let mut values = values;
-        values.retain(|value| value.is_finite());
-        Self { level: self.level, cells: Arc::new(cells), values }
+        let mut builder = LayerBuilder::with_capacity(self.level, self.len());
+        layer.runs().for_each(|(first, values)| builder.push_run(first, values));
+        builder.finish()
     }
 
     pub fn map(&self, change: impl Fn(f64) -> f64) -> Self {
@@ -86,7 +131,7 @@ impl Layer {
 
     /// Refuses work that holds `bytes` for each cell if that passes the limit.
     pub fn check_memory(&self, bytes: f64, work: &Work) -> Result<()> {
-        work.check_memory(bytes * self.len() as f64, Some(self.level))
+        work.check_map_memory(bytes * self.len() as f64, self.level)
     }
 
     /// This layer's value at each cell of `other`, or NaN.
@@ -121,5 +166,11 @@ impl Layer {
             all.z.extend(&part.z);
         }
         Ok(all)
+    }
+}
+
+impl HeapSize for Layer {
+    fn heap_size(&self) -> usize {
+        self.cells.heap_size() + self.values.heap_size()
     }
 }

@@ -1,7 +1,5 @@
 //! Dissolves cells into polygons by following their sides, so that no overlay can leave slivers.
 
-use std::sync::Arc;
-
 use rustc_hash::FxHashSet;
 
 use super::{ABSENT, Adjacency, Layer};
@@ -53,7 +51,7 @@ impl Layer {
                     work.stop.check()?;
                     self.level.side(self.cells.index_at(at as usize), side, &mut ring);
                     ring.pop();
-                    work.check_memory(100.0 * (*points + ring.len()) as f64, Some(self.level))?;
+                    work.check_map_memory(100.0 * (*points + ring.len()) as f64, self.level)?;
                     // Turn about the side's end, through the group's cells, to the next side that faces out.
                     loop {
                         let across = adjacency.across(at as usize);
@@ -81,14 +79,14 @@ pub fn union(cells: Vec<Cell>, work: &Work) -> Result<Vec<Polygon>> {
         return Ok(Vec::new());
     };
     let count = |cell: &Cell| if cell.grid() == level.kind() { cell.level().span(level) as f64 } else { 0.0 };
-    work.check_memory(BYTES * cells.iter().map(count).sum::<f64>(), Some(level))?;
+    work.check_map_memory(BYTES * cells.iter().map(count).sum::<f64>(), level)?;
     cells.iter().try_for_each(|cell| level.require_same_grid(cell.level()))?;
     let mut set = CellSet::default();
     compact::uncompact(cells, level.resolution(), work, |_, indexes| {
         indexes.iter().for_each(|&index| set.push(index));
         Ok(())
     })?;
-    outline_of(&Layer { level, values: vec![0.0; set.len()], cells: Arc::new(set) }, work)
+    outline_of(&Layer::zeros(level, set), work)
 }
 
 /// The polygons of all the cells of a layer.

@@ -9,7 +9,7 @@ use super::rect::Rect;
 use super::{Crs, Frame, Mosaic};
 use crate::Result;
 use crate::geometry::ellipsoid::MEAN_RADIUS;
-use crate::geometry::{Cap, Shape, Vec3};
+use crate::geometry::{Cap, Vec3};
 use crate::work::Stop;
 
 pub(super) struct Footprint {
@@ -44,7 +44,7 @@ impl Footprint {
         for rect in mosaic.rects() {
             stop.check()?;
             for key in rect.squares(size) {
-                let piece = rect.meet(Rect { min: key.map(|k| k * size), max: key.map(|k| (k + 1) * size) });
+                let piece = rect.meet(Rect::square(key, size));
                 pieces.entry(key).and_modify(|known| *known = known.join(piece)).or_insert(piece);
             }
         }
@@ -79,29 +79,4 @@ fn period(frame: &Frame, place: [f64; 2], caps: &[Cap], crs: &dyn Crs) -> Result
     let [half, high, most] = [0, 2, 4].map(|i| images[i][0] - images[i + 1][0]);
     let is_cylinder = (high / half - 1.0).abs() < 1e-4 && (most / half - 358.0 / 180.0).abs() < 1e-4;
     Ok(is_cylinder.then_some(if (half - 180.0).abs() < 0.1 { 360.0 } else { 2.0 * half.abs() }))
-}
-
-/// A box, in the coordinates of `frame`, around all the pixels that cells centred in `region` can use.
-/// `reach` is the angle by which cells reach past their centres. `None` if there is no simple box.
-pub fn region_envelope(region: &Shape, reach: f64, frame: &Frame, crs: &dyn Crs) -> Result<Option<[f64; 4]>> {
-    let cap = Cap::around(&region.vertices).grown(reach);
-    // Keep away from the poles and from 180 degrees.
-    let to_date_line = if cap.center.x < 0.0 { cap.center.y.abs() } else { cap.center.x.hypot(cap.center.y) };
-    if cap.radius > 0.1 || to_date_line < 1.5 * cap.radius {
-        return Ok(None);
-    }
-    let (east, north) = cap.center.east_north();
-    let rim = (0..32).map(|step| (f64::from(step) * 11.25).to_radians().sin_cos());
-    let rim = project(
-        crs,
-        frame.srid,
-        rim.map(|(sin, cos)| (cap.center + (east * sin + north * cos) * (1.05 * cap.radius)).unit()),
-    )?;
-    let margin =
-        4.0 * [frame.column_step, frame.row_step].as_flattened().iter().map(|step| step.abs()).sum::<f64>();
-    let [(x0, x1), (y0, y1)] = [0, 1].map(|k| crate::stats::min_max(rim.iter().map(|point| point[k])));
-    // A raster in degrees may count longitudes up to 360.
-    let turn = if (-180.0..0.0).contains(&x0) { 360.0 } else { 0.0 };
-    let is_sound = rim.as_flattened().iter().all(|number| number.is_finite());
-    Ok(is_sound.then_some([x0 - margin, y0 - margin, x1 + margin + turn, y1 + margin]))
 }

@@ -52,10 +52,19 @@ pub struct Mosaic {
     cache: Mutex<Cache>,
 }
 
-pub struct MosaicBuilder {
+/// A temporary file, which the caller keeps so that it can limit its size.
+pub trait Scratch {
+    /// Returns where in the file the bytes start.
+    fn append(&mut self, bytes: &[u8]) -> Result<u64>;
+
+    /// A handle through which any thread may read it.
+    fn reader(&self) -> Result<File>;
+}
+
+/// Gathers the tiles of a mosaic, in any order.
+pub struct MosaicBuilder<'a> {
     tiles: Vec<Tile>,
-    scratch: Option<File>,
-    written: u64,
+    scratch: Option<&'a mut dyn Scratch>,
 }
 
 fn scratch_failed(cause: io::Error) -> Error {
@@ -65,10 +74,10 @@ fn scratch_failed(cause: io::Error) -> Error {
     )
 }
 
-impl MosaicBuilder {
+impl<'a> MosaicBuilder<'a> {
     /// Without a `scratch` file, all tiles stay in memory.
-    pub fn new(scratch: Option<File>) -> Self {
-        Self { tiles: Vec::new(), scratch, written: 0 }
+    pub fn new(scratch: Option<&'a mut dyn Scratch>) -> Self {
+        Self { tiles: Vec::new(), scratch }
     }
 
     /// About how many bytes the index of tiles takes.
@@ -80,25 +89,20 @@ impl MosaicBuilder {
         let size = [band.width as i64, band.height as i64];
         let min = self.tiles.first().map_or(Ok([0, 0]), |first| place(&first.frame, &band))?;
         let (rect, frame) = (Rect { min, max: [min[0] + size[0], min[1] + size[1]] }, band.frame);
-        let storage = match &self.scratch {
+        let storage = match &mut self.scratch {
             None => Storage::Memory(Arc::new(band)),
-            Some(file) => {
-                let (offset, len) = (self.written, band.bytes().len());
-                file.write_all_at(band.bytes(), offset).map_err(scratch_failed)?;
-                self.written += len as u64;
-                Storage::Scratch { offset, len }
-            }
+            Some(file) => Storage::Scratch { offset: file.append(band.bytes())?, len: band.bytes().len() },
         };
         self.tiles.push(Tile { rect, frame, storage });
         Ok(())
     }
 
     /// The mosaic, or `None` if it has no tiles.
-    pub fn finish(self) -> Option<Mosaic> {
+    pub fn finish(self) -> Result<Option<Mosaic>> {
         // Count from the top left tile, whatever the order of the rows, as the untiled raster does.
         let mut tiles = self.tiles;
         tiles.sort_by_key(|tile| [tile.rect.min[1], tile.rect.min[0]]);
-        let (frame, shift) = tiles.first().map(|first| (first.frame, first.rect.min))?;
+        let Some(&Tile { frame, rect: Rect { min: shift, .. }, .. }) = tiles.first() else { return Ok(None) };
         for Tile { rect, .. } in &mut tiles {
             [rect.min, rect.max] =
                 [rect.min, rect.max].map(|corner| [corner[0] - shift[0], corner[1] - shift[1]]);
@@ -108,8 +112,9 @@ impl MosaicBuilder {
         for (tile, number) in tiles.iter().zip(0..) {
             tile.rect.squares(square).for_each(|key| squares.entry(key).or_default().push(number));
         }
-        let bounds = tiles.iter().map(|tile| tile.rect).reduce(Rect::join)?;
-        Some(Mosaic { frame, bounds, tiles, squares, square, scratch: self.scratch, cache: Mutex::default() })
+        let bounds = tiles.iter().map(|tile| tile.rect).fold(tiles[0].rect, Rect::join);
+        let scratch = self.scratch.map(|file| file.reader()).transpose()?;
+        Ok(Some(Mosaic { frame, bounds, tiles, squares, square, scratch, cache: Mutex::default() }))
     }
 }
 
@@ -141,7 +146,7 @@ impl Mosaic {
     pub fn single(band: Band) -> Result<Self> {
         let mut builder = MosaicBuilder::new(None);
         builder.push(band)?;
-        Ok(builder.finish().expect("it has a tile"))
+        Ok(builder.finish()?.expect("it has a tile"))
     }
 
     pub(super) fn rects(&self) -> impl Iterator<Item = Rect> {
@@ -175,14 +180,25 @@ impl Mosaic {
         Ok(band)
     }
 
+    /// The numbers of the tiles that reach `rect`, with repeats.
+    fn tiles_in(&self, rect: Rect) -> impl Iterator<Item = u32> {
+        let inside = rect.meet(self.bounds);
+        let keys = (!inside.is_empty()).then(|| inside.squares(self.square)).into_iter().flatten();
+        let near = keys.filter_map(|key| self.squares.get(&key)).flatten().copied();
+        near.filter(move |&number| !self.tiles[number as usize].rect.meet(rect).is_empty())
+    }
+
+    /// Whether a tile reaches `rect`. The cost follows the smaller of the two.
+    pub(super) fn reaches(&self, rect: Rect) -> bool {
+        if rect.area() > (self.square * self.square) as f64 * self.tiles.len() as f64 {
+            return self.rects().any(|tile| !tile.meet(rect).is_empty());
+        }
+        self.tiles_in(rect).next().is_some()
+    }
+
     /// The pixels of `rect`, or `None` if no tile reaches it. Tiles may overlap where they agree.
     pub(super) fn window(&self, rect: Rect) -> Result<Option<Window>> {
-        if rect.meet(self.bounds).is_empty() {
-            return Ok(None);
-        }
-        let near = rect.meet(self.bounds).squares(self.square).filter_map(|key| self.squares.get(&key));
-        let mut numbers: Vec<u32> = near.flatten().copied().collect();
-        numbers.retain(|&number| self.tiles[number as usize].rect.meet(rect).area() > 0.0);
+        let mut numbers: Vec<u32> = self.tiles_in(rect).collect();
         numbers.sort_unstable();
         numbers.dedup();
         if numbers.is_empty() {

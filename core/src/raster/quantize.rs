@@ -1,7 +1,6 @@
 //! Puts a raster's values on cells, after Li et al., "Integration of heterogeneous terrain data into
 //! Discrete Global Grid Systems".
 
-use std::collections::BTreeMap;
 use std::str::FromStr;
 use std::sync::Arc;
 
@@ -9,18 +8,23 @@ use super::atlas::{Atlas, Chart, MAX_RADIUS};
 use super::footprint::Footprint;
 use super::frame::{WGS84, project};
 use super::sample::{Kernel, sample};
-use super::summarize::{Summarizer, into_batch};
-use super::tally::{Statistic, Tally};
+use super::scatter::{Scattered, Scatterer};
+use super::summarize::Summarizer;
+use super::tally::Statistic;
+use super::torn::Map;
 use super::{Crs, Mosaic};
 use crate::geometry::ellipsoid::MEAN_RADIUS;
-use crate::geometry::{Cap, Points, Shape};
-use crate::grid::{GridKind, Level};
+use crate::geometry::{Cap, Points, Shape, Vec3, chord2_of};
+use crate::grid::{CellSet, GridKind, Level};
 use crate::walk::{self, Batch, Block, Selection, Subtree, Visitor, Walk};
 use crate::work::Work;
 use crate::{Error, Result, check};
 
-/// Larger cells reach so far that a local CRS cannot hold their outlines. They are summarized in parts.
+/// Larger cells reach so far that a local CRS cannot hold their outlines. Pixels are scattered to them.
 const LARGEST_SPACING: f64 = 300_000.0;
+/// The squared radius of a cap, times this, is the area of it that counts against the limit on cells. Caps
+/// overlap, and a cell that gets no value costs little.
+const VISIT_COST: f64 = 0.1;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Method {
@@ -46,7 +50,7 @@ impl FromStr for Method {
     }
 }
 
-pub struct Options {
+pub struct QuantizeOptions {
     /// By default, the coarsest whose cells are no larger than a pixel.
     pub resolution: Option<i32>,
     pub grid: GridKind,
@@ -58,7 +62,7 @@ pub struct Options {
 pub struct Quantizer<'a> {
     pub level: Level,
     mosaic: &'a Mosaic,
-    options: &'a Options,
+    options: &'a QuantizeOptions,
     crs: &'a dyn Crs,
     footprint: Footprint,
 }
@@ -69,7 +73,27 @@ struct OnRaster {
     block: u64,
 }
 
+/// The pieces of the footprint that a subtree may reach.
 struct Near(Arc<[Cap]>);
+
+impl Near {
+    /// The block without the cells whose outlines cannot reach the raster, if it has any. Those may be torn,
+    /// and would then seem to cover it.
+    fn without_distant(&self, block: &Block, reach: f64) -> Option<Block> {
+        if reach == 0.0 {
+            return None;
+        }
+        let pieces: Vec<(Vec3, f64)> =
+            self.0.iter().map(|piece| (piece.center, chord2_of(piece.radius + reach))).collect();
+        let is_near = |center: Vec3| pieces.iter().any(|&(middle, limit)| middle.chord2(center) <= limit);
+        if block.centers.iter().all(is_near) {
+            return None;
+        }
+        let mut fewer = block.clone();
+        fewer.retain(|_, center| is_near(center));
+        Some(fewer)
+    }
+}
 
 /// What is computed for a block, given a way to find points in the raster's coordinates.
 type Compute<'a, T> =
@@ -100,7 +124,12 @@ impl Visitor for OnRaster {
 }
 
 impl<'a> Quantizer<'a> {
-    pub fn new(mosaic: &'a Mosaic, options: &'a Options, crs: &'a dyn Crs, work: &Work) -> Result<Self> {
+    pub fn new(
+        mosaic: &'a Mosaic,
+        options: &'a QuantizeOptions,
+        crs: &'a dyn Crs,
+        work: &Work,
+    ) -> Result<Self> {
         let footprint = Footprint::new(mosaic, crs, work.stop)?;
         let resolution =
             options.resolution.unwrap_or_else(|| options.grid.resolution_for(footprint.pixel_area));
@@ -130,14 +159,14 @@ impl<'a> Quantizer<'a> {
                 self.walk(&selection, 0.0, 60.0, compute, work, emit)?;
             }
             Method::Summarize(statistic) if level.spacing() <= LARGEST_SPACING => {
-                let summarizer = self.summarizer(level, statistic, work);
+                let summarizer = self.summarizer(&selection, statistic, work)?;
                 let compute: &Compute<Batch> = &|block, locate, out| {
                     let outlines = summarizer.outlines(block);
-                    summarizer.tally(&outlines, &locate(&outlines.points)?, into_batch(block, out))
+                    summarizer.tally(block, &outlines, &locate(&outlines.points)?, out)
                 };
                 self.walk(&selection, level.cell_radius(), summarizer.nanos(), compute, work, emit)?;
             }
-            Method::Summarize(statistic) => emit(self.summarize_in_parts(&selection, statistic, work)?)?,
+            Method::Summarize(statistic) => emit(self.summarize_large(&selection, statistic, work)?)?,
         }
         if count == 0 && self.area() < 4.0 * level.typical_area() {
             work.notice_no_cells(level, self.area());
@@ -147,42 +176,59 @@ impl<'a> Quantizer<'a> {
         Ok(())
     }
 
-    fn summarizer(&self, level: Level, statistic: Statistic, work: &Work) -> Summarizer<'a> {
-        let pixels = level.typical_area() / self.footprint.pixel_area;
-        Summarizer {
-            mosaic: self.mosaic,
-            level,
-            statistic,
-            period: self.footprint.period,
-            pixels,
-            stop: work.stop,
-        }
+    fn map(&self) -> Map<'a> {
+        Map { crs: self.crs, srid: self.mosaic.frame.srid, period: self.footprint.period }
     }
 
-    /// Summarizes cells of some 20 km, and gives each to the large cell that holds its centre.
-    fn summarize_in_parts(&self, selection: &Selection, statistic: Statistic, work: &Work) -> Result<Batch> {
-        let level = self.level;
-        let parts = level.kind().levels().find(|parts| parts.spacing() <= 20_000.0).unwrap_or(level);
-        let (wanted, summarizer) =
-            (walk::cover_set(selection, work)?, self.summarizer(parts, statistic, work));
-        let compute: &Compute<Vec<(u64, Tally)>> = &|block, locate, out| {
-            let outlines = summarizer.outlines(block);
-            summarizer.tally(&outlines, &locate(&outlines.points)?, |cell, tally| {
-                out.push((level.locate(block.centers.get(cell)), tally.clone()))
-            })
+    /// Shares out the pixels that reach `cells`.
+    fn scatter(&self, cells: &CellSet, statistic: Statistic, work: &Work) -> Result<Scattered> {
+        if cells.is_empty() {
+            return Ok(Scattered::default());
+        }
+        let Self { level, mosaic, .. } = *self;
+        let discs =
+            cells.iter().map(|index| Cap { center: level.center(index), radius: level.cell_radius() });
+        Scatterer::new(mosaic, &self.map(), level, statistic, self.footprint.pixel_area, work)
+            .run(discs.collect())
+    }
+
+    fn summarizer(&self, selection: &Selection, statistic: Statistic, work: &Work) -> Result<Summarizer<'a>> {
+        let Self { level, mosaic, .. } = *self;
+        self.check_cells(selection, work)?;
+        let period = self.footprint.period;
+        // In longitude and latitude every outline can be unrolled.
+        let torn = if period == Some(360.0) {
+            CellSet::default()
+        } else {
+            self.map().torn_cells(selection, &self.footprint.caps, work)?
         };
-        let mut tallies = BTreeMap::new();
-        self.walk(&Selection::all(parts), parts.cell_radius(), summarizer.nanos(), compute, work, |found| {
-            for (index, tally) in found.into_iter().filter(|(index, _)| wanted.position(*index).is_some()) {
-                tallies.entry(index).or_insert_with(|| Tally::new(statistic)).merge(tally);
-            }
-            Ok(())
-        })?;
+        let scattered = self.scatter(&torn, statistic, work)?;
+        let pixels = level.typical_area() / self.footprint.pixel_area;
+        Ok(Summarizer { mosaic, level, statistic, period, pixels, torn, scattered, stop: work.stop })
+    }
+
+    fn summarize_large(&self, selection: &Selection, statistic: Statistic, work: &Work) -> Result<Batch> {
+        let reach = self.level.cell_radius();
+        let is_near = |(): &(), cap: Cap| {
+            Ok(self.footprint.caps.iter().any(|piece| piece.meets(cap.grown(reach))).then_some(()))
+        };
+        let wanted = Walk { selection, stop: work.stop }.search((), is_near)?;
         let mut batch = Batch::default();
-        for (index, mut tally) in tallies {
-            tally.value().into_iter().for_each(|value| batch.push(index, value));
+        for (index, mut tally) in self.scatter(&wanted, statistic, work)?.tallies {
+            if let Some(value) = tally.value().filter(|_| wanted.position(index).is_some()) {
+                batch.push(index, value);
+            }
         }
         Ok(batch)
+    }
+
+    /// About how many of the selected cells get a value, unless the walk would pass the limit.
+    fn check_cells(&self, selection: &Selection, work: &Work) -> Result<f64> {
+        let cells = selection.estimate.min(self.area() / self.level.typical_area());
+        // The walk visits all cells in the caps. Around pixels that are slivers, few of those get a value.
+        let caps: f64 = self.footprint.caps.iter().map(|cap| (cap.radius * MEAN_RADIUS).powi(2)).sum();
+        let visited = selection.estimate.min(VISIT_COST * caps / self.level.typical_area());
+        work.check_cells(cells.max(visited), self.level).map(|()| cells)
     }
 
     /// Runs `compute` on the blocks within `reach` of the raster. A cell takes about `nanos`.
@@ -196,10 +242,7 @@ impl<'a> Quantizer<'a> {
         emit: impl FnMut(T) -> Result<()>,
     ) -> Result<()> {
         let (level, frame, period) = (selection.level, self.mosaic.frame, self.footprint.period);
-        let cells = selection.estimate.min(self.area() / level.typical_area());
-        // The walk visits all cells in the caps. Around pixels that are slivers, few of those get a value.
-        let caps: f64 = self.footprint.caps.iter().map(|cap| (cap.radius * MEAN_RADIUS).powi(2)).sum();
-        work.check_cells(cells.max(selection.estimate.min(0.1 * caps / level.typical_area())), level)?;
+        let cells = self.check_cells(selection, work)?;
         let (task_cells, load) = walk::plan(cells, nanos);
         let fits_chart = (MAX_RADIUS / (2.0 * level.cell_radius())).powi(2).max(256.0) as u64;
         // Large blocks would mostly lie beside a small raster.
@@ -219,7 +262,12 @@ impl<'a> Quantizer<'a> {
                 Ok(images)
             };
             let mut out = T::default();
-            walk.finish(&visitor, (subtree, ()), |_, block, ()| compute(block, &wrapped, &mut out))?;
+            walk.finish(&visitor, (subtree, ()), |near, block, ()| {
+                match near.without_distant(block, reach) {
+                    Some(fewer) => compute(&fewer, &wrapped, &mut out),
+                    None => compute(block, &wrapped, &mut out),
+                }
+            })?;
             Ok(out)
         };
         let mut atlas = Atlas::new(self.crs, frame, period, level.spacing());

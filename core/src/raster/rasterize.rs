@@ -62,7 +62,7 @@ fn lay_out(
         let message = format!("a raster of {width:.0} x {height:.0} pixels is larger than PostGIS can hold");
         return Err(Error::limit(message, format!("A pixel_size of {fits:.3} would fit.")));
     }
-    work.check_memory(32.0 * width * height, None)?;
+    work.check_memory(32.0 * width * height)?;
 
     let origin = [first[0] * step[0], (first[1] + height) * step[1]];
     Ok((Frame { srid, origin, column_step: [step[0], 0.0], row_step: [0.0, -step[1]] }, [width, height]))
@@ -76,13 +76,13 @@ pub fn rasterize(
     crs: &dyn Crs,
     work: &Work,
 ) -> Result<Vec<u8>> {
-    let level = layer.level;
+    let level = layer.level();
     let size =
         pixel_size.map_or(Ok(level.typical_area().sqrt()), |size| check::positive("pixel_size", size))?;
     layer.check_memory(60.0, work)?;
     if layer.len() > 1 << 18 {
         // What is too large for some of the cells is refused before all are projected.
-        let some = (0..layer.len()).step_by(127).map(|at| level.center(layer.cells.index_at(at)));
+        let some = (0..layer.len()).step_by(127).map(|at| level.center(layer.cells().index_at(at)));
         lay_out(level, &some.collect::<Vec<_>>(), size, srid, crs, work)?;
     }
     let centers: Vec<Vec3> = layer.centers(work)?.iter().collect();
@@ -93,7 +93,7 @@ pub fn rasterize(
         frame.positions(crs, &pixels)
     });
     let look_up = |row: Vec<Option<Vec3>>| {
-        let value = |p: Option<Vec3>| p.and_then(|p| layer.get(layer.level.locate(p))).unwrap_or(f64::NAN);
+        let value = |p: Option<Vec3>| p.and_then(|p| layer.get(layer.level().locate(p))).unwrap_or(f64::NAN);
         Ok(row.into_iter().map(value).collect::<Vec<f64>>())
     };
     let mut values = Vec::with_capacity((width * height) as usize);

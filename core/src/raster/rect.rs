@@ -66,6 +66,11 @@ impl Rect {
         Self { min: min.map(|edge| floor(edge.max(-1e15))), max: max.map(|edge| floor(edge.min(1e15)) + 1) }
     }
 
+    /// One square of a lattice of `size` pixels.
+    pub fn square(key: [i64; 2], size: i64) -> Self {
+        Self { min: key.map(|k| k * size), max: key.map(|k| (k + 1) * size) }
+    }
+
     /// The squares of a lattice of `size` pixels that it reaches.
     pub fn squares(self, size: i64) -> impl Iterator<Item = [i64; 2]> {
         let along = move |k: usize| self.min[k].div_euclid(size)..=(self.max[k] - 1).div_euclid(size);

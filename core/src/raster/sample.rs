@@ -3,11 +3,15 @@
 use super::Mosaic;
 use super::mosaic::Window;
 use super::rect::{Rect, floor};
+use super::rim;
 use crate::Result;
 use crate::walk::Batch;
 
 /// A centre on a pixel's edge belongs to the pixel after it, whichever way rounding errs.
 const EDGE: f64 = 1e-7;
+
+/// A kernel reaches two pixels from a point, and a stand-in for one of them further.
+const MARGIN: i64 = 2 + rim::REACH;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Kernel {
@@ -32,7 +36,7 @@ pub fn sample(
         sample(mosaic, kernel, void_edges, &indexes[..half], &pixels[..half], out)?;
         return sample(mosaic, kernel, void_edges, &indexes[half..], &pixels[half..], out);
     }
-    let Some(window) = (if rect.area() > 0.0 { mosaic.window(rect.grown(3))? } else { None }) else {
+    let Some(window) = (if rect.area() > 0.0 { mosaic.window(rect.grown(MARGIN))? } else { None }) else {
         return Ok(());
     };
     let ([left, top], [right, bottom]) = (rect.min.map(|edge| edge as f64), rect.max.map(|edge| edge as f64));
@@ -58,7 +62,7 @@ pub fn sample(
 
 impl Window {
     #[inline]
-    fn offset(&self, column: i64, row: i64) -> usize {
+    pub(super) fn offset(&self, column: i64, row: i64) -> usize {
         (row - self.rect.min[1]) as usize * self.width + (column - self.rect.min[0]) as usize
     }
 
@@ -72,18 +76,22 @@ impl Window {
     #[inline]
     fn bilinear(&self, x: f64, y: f64, void_edges: bool) -> f64 {
         let (at, s, t) = self.corner(x, y);
-        let [a, b, c, d] = [at, at + 1, at + self.width, at + self.width + 1].map(|at| self.values[at]);
-        let (upper, lower) = (a + s * (b - a), c + s * (d - c));
-        let value = upper + t * (lower - upper);
+        let places = [at, at + 1, at + self.width, at + self.width + 1];
+        let blend = |[a, b, c, d]: [f64; 4]| {
+            let upper = a + s * (b - a);
+            let lower = c + s * (d - c);
+            upper + t * (lower - upper)
+        };
+        let corners = places.map(|at| self.values[at]);
+        let value = blend(corners);
         if !value.is_nan() || void_edges {
             return value;
         }
-        let weighted = [(a, (1.0 - s) * (1.0 - t)), (b, s * (1.0 - t)), (c, (1.0 - s) * t), (d, s * t)];
-        let valid = || weighted.into_iter().filter(|(value, _)| !value.is_nan());
         // Measured from one valid value, so that equal values come back exactly.
-        let base = valid().next().map_or(f64::NAN, |first| first.0);
-        base + valid().map(|(value, weight)| (value - base) * weight).sum::<f64>()
-            / valid().map(|pair| pair.1).sum::<f64>()
+        let Some(base) = corners.into_iter().find(|value| !value.is_nan()) else { return f64::NAN };
+        base + blend(places.map(|at| {
+            if self.values[at].is_nan() { self.stand_in(at, base) } else { self.values[at] - base }
+        }))
     }
 
     /// Keys's cubic convolution. Its negative weights cannot be spread safely, so beside a void it is bilinear.

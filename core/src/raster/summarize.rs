@@ -4,11 +4,12 @@ use super::Mosaic;
 use super::coverage::Coverage;
 use super::mosaic::Window;
 use super::rect::Rect;
+use super::scatter::Scattered;
 use super::tally::{Statistic, Tally};
 use crate::Result;
 use crate::geometry::flat::is_pole;
 use crate::geometry::{Edge, Vec3};
-use crate::grid::{Level, Mesh};
+use crate::grid::{CellSet, Level, Mesh};
 use crate::simd::vectorized;
 use crate::walk::{Batch, Block};
 use crate::work::Stop;
@@ -23,6 +24,10 @@ pub struct Summarizer<'a> {
     pub period: Option<f64>,
     /// About how many pixels a cell covers.
     pub pixels: f64,
+    /// The cells that have no outline on the map.
+    pub torn: CellSet,
+    /// What they and their neighbours get from the pixels near them.
+    pub scattered: Scattered,
     pub stop: Stop,
 }
 
@@ -59,21 +64,36 @@ impl Summarizer<'_> {
         mesh
     }
 
-    /// Hands `emit` the tally of each cell. `images` are the mesh's points in the raster's coordinates.
-    pub fn tally(
-        &self,
-        mesh: &Mesh,
-        images: &[[f64; 2]],
-        mut emit: impl FnMut(usize, &mut Tally),
-    ) -> Result<()> {
+    /// The pixels of `rect`, but for those that have been scattered.
+    fn window(&self, rect: Rect) -> Result<Option<Window>> {
+        let Some(mut window) = self.mosaic.window(rect)? else { return Ok(None) };
+        for masked in self.scattered.mask.within(rect).filter(|masked| !masked.is_empty()) {
+            for row in masked.min[1]..masked.max[1] {
+                let start = window.offset(masked.min[0], row);
+                window.values[start..start + masked.size()[0] as usize].fill(f64::NAN);
+            }
+        }
+        Ok(Some(window))
+    }
+
+    /// Appends the cells that get a value. `images` are the mesh's points in the raster's coordinates.
+    pub fn tally(&self, block: &Block, mesh: &Mesh, images: &[[f64; 2]], out: &mut Batch) -> Result<()> {
+        let mut emit = |cell: usize, tally: &mut Tally| {
+            let index = block.indexes[cell];
+            if let Some(scattered) = self.scattered.tallies.get(&index) {
+                tally.merge(scattered);
+            }
+            if let Some(value) = tally.value() {
+                out.push(index, value);
+            }
+        };
+        let is_whole =
+            |cell: usize| self.torn.is_empty() || self.torn.position(block.indexes[cell]).is_none();
         let (frame, bounds) = (&self.mosaic.frame, self.mosaic.bounds);
         let pixels: Vec<_> = images.iter().map(|&image| frame.pixel(image)).collect();
         let whole = Rect::around(pixels.iter().copied()).meet(bounds);
-        let shared = if whole.area() > 0.0 && whole.area() <= MAX_WINDOW as f64 {
-            self.mosaic.window(whole)?
-        } else {
-            None
-        };
+        let shared =
+            if whole.area() > 0.0 && whole.area() <= MAX_WINDOW as f64 { self.window(whole)? } else { None };
         let (mut coverage, mut unrolled, mut ring) = (Coverage::default(), Vec::new(), Vec::new());
         if let Some(period) = self.period {
             for (cell, numbers) in mesh.rings().enumerate() {
@@ -83,7 +103,7 @@ impl Summarizer<'_> {
                 for shift in [0.0, -period, period] {
                     ring.clear();
                     ring.extend(unrolled.iter().map(|&[x, y]| frame.pixel([x + shift, y])));
-                    if ring.as_flattened().iter().all(|number| number.is_finite()) {
+                    if is_whole(cell) && ring.as_flattened().iter().all(|number| number.is_finite()) {
                         let rect = Rect::around(ring.iter().copied()).meet(bounds);
                         vectorized(
                             #[inline(always)]
@@ -95,8 +115,6 @@ impl Summarizer<'_> {
             }
             return Ok(());
         }
-        // A cell that lies across the cut of a world map, or off its rim, has no outline on it.
-        let torn = (50.0 * self.pixels.sqrt() + 2.0).min(1e14) as i64;
         let spots: Vec<_> = pixels.iter().map(|&pixel| Rect::at(pixel)).collect();
         vectorized(
             #[inline(always)]
@@ -107,7 +125,7 @@ impl Summarizer<'_> {
                     for (corner, &i) in ring.iter_mut().zip(numbers) {
                         (*corner, reach) = (pixels[i as usize], reach.join(spots[i as usize]));
                     }
-                    if reach.size()[0].max(reach.size()[1]) <= torn {
+                    if is_whole(cell) {
                         self.add(&ring, reach.meet(bounds), shared.as_ref(), &mut coverage, &mut tally)?;
                     }
                     emit(cell, &mut tally);
@@ -145,8 +163,8 @@ impl Summarizer<'_> {
         let size = MAX_WINDOW.isqrt();
         for key in rect.squares(size) {
             self.stop.check()?;
-            let piece = rect.meet(Rect { min: key.map(|k| k * size), max: key.map(|k| (k + 1) * size) });
-            if let Some(window) = self.mosaic.window(piece)? {
+            let piece = rect.meet(Rect::square(key, size));
+            if let Some(window) = self.window(piece)? {
                 vectorized(
                     #[inline(always)]
                     || tally.add(ring, piece, &window, coverage),
@@ -177,15 +195,5 @@ fn unroll(ring: impl Iterator<Item = (Vec3, [f64; 2])> + Clone, period: f64, out
     if encircles || pole.is_some() {
         let rim = if period == 360.0 { 90.0_f64.copysign(first[1]) } else { first[1] };
         out.extend([[last[0], rim], [first[0], rim]]);
-    }
-}
-
-/// Appends the cells whose tally has a value.
-pub fn into_batch(block: &Block, out: &mut Batch) -> impl FnMut(usize, &mut Tally) {
-    #[inline(always)]
-    |cell, tally| {
-        if let Some(value) = tally.value() {
-            out.push(block.indexes[cell], value);
-        }
     }
 }

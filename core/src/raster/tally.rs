@@ -104,6 +104,17 @@ impl Tally {
         }
     }
 
+    /// Adds so many `pixels` of a valid value.
+    pub fn add_value(&mut self, value: f64, pixels: f64) {
+        self.weight += pixels;
+        self.total += pixels * value;
+        self.min = self.min.min(value);
+        self.max = self.max.max(value);
+        if self.statistic == Statistic::Mode {
+            self.add_class(value, pixels);
+        }
+    }
+
     fn add_class(&mut self, value: f64, weight: f64) {
         if let Some(class) = self.classes.iter_mut().rev().take(8).find(|class| class.0 == value) {
             class.1 += weight;
@@ -124,10 +135,12 @@ impl Tally {
         });
     }
 
-    pub fn merge(&mut self, other: Self) {
-        (self.weight, self.total) = (self.weight + other.weight, self.total + other.total);
-        (self.min, self.max) = (self.min.min(other.min), self.max.max(other.max));
-        other.classes.into_iter().for_each(|(value, weight)| self.add_class(value, weight));
+    pub fn merge(&mut self, other: &Self) {
+        self.weight += other.weight;
+        self.total += other.total;
+        self.min = self.min.min(other.min);
+        self.max = self.max.max(other.max);
+        other.classes.iter().for_each(|&(value, weight)| self.add_class(value, weight));
     }
 
     #[inline(always)]

@@ -1,7 +1,7 @@
 //! The error function: objectives scaled from 0 to 1, squared, weighted and summed.
 
 use crate::grid::Cell;
-use crate::work::Work;
+use crate::work::{HeapSize, Work};
 use crate::{Error, Result, check, stats};
 
 /// Adds one objective's share to `errors`. A constant objective adds none, and neither does a missing one.
@@ -89,10 +89,7 @@ impl Candidates {
                 ));
             }
         }
-        work.check_memory(
-            24.0 * (self.objectives.len() + other.objectives.len() + self.cells.len()) as f64,
-            None,
-        )?;
+        work.check_memory(24.0 * (self.objectives.len() + other.objectives.len() + self.cells.len()) as f64)?;
         self.cells.extend(&other.cells);
         self.objectives.extend(&other.objectives);
         Ok(())
@@ -117,5 +114,11 @@ impl Candidates {
         }
         let scored = self.cells.iter().map(|&cell| Cell::from_stored(cell)).zip(errors);
         scored.min_by(|a, b| a.1.total_cmp(&b.1).then(a.0.cmp(&b.0)))
+    }
+}
+
+impl HeapSize for Candidates {
+    fn heap_size(&self) -> usize {
+        self.cells.heap_size() + self.objectives.heap_size()
     }
 }

@@ -4,19 +4,19 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::score::add_errors;
-use super::{ZoneMethod, zone_distance, zones};
 use crate::distance::{distances_to_edges, nearest_distance};
-use crate::geometry::{Edge, Points, Shape, Vec3, ellipsoid};
+use crate::geometry::{Edge, Points, Shape, Vec3, diameter, ellipsoid};
 use crate::grid::CellSet;
 use crate::layer::Layer;
 use crate::walk::{Mode, Selection, cover_set};
 use crate::work::Work;
+use crate::zones::{ZoneMethod, zone_distance, zones};
 use crate::{Error, Result, check, stats, terrain};
 
 /// Which of the objectives is to be large.
 pub const MAXIMIZE: [bool; 4] = [false, true, false, false];
 
-pub struct Options {
+pub struct SiteOptions {
     pub field: Shape,
     pub performance: Layer,
     pub elevation: Option<Layer>,
@@ -119,7 +119,10 @@ impl Plan {
 }
 
 /// The plan, or `None` if the field holds no cell.
-pub fn plan(options: &Options, work: &Work) -> Result<Option<Plan>> {
+pub fn plan(options: &SiteOptions, work: &Work) -> Result<Option<Plan>> {
+    if options.field.is_empty() {
+        return Ok(None);
+    }
     let weights = check::four_weights(
         &options.weights,
         "the performance gap, zone distance, previous distance and slope",
@@ -140,9 +143,9 @@ pub fn plan(options: &Options, work: &Work) -> Result<Option<Plan>> {
     };
     let measure = || {
         // This has the most to do on one thread, so it comes while `describe` keeps another busy.
-        let to_edge = zone_distance(&zones, work)?.values;
+        let to_edge = zone_distance(&zones, work)?.into_values();
         let slopes = slopes(options.elevation.as_ref(), &zones, work)?;
-        let to_boundary = distances_to_edges(zones.level, &zones.cells, options.field.edges()?, work)?;
+        let to_boundary = distances_to_edges(zones.level(), zones.cells(), options.field.edges()?, work)?;
         Ok((slopes, to_boundary, to_edge))
     };
     let ((ranked, gaps, centers, previous), (slopes, to_boundary, to_edge)) =
@@ -162,7 +165,11 @@ pub fn plan(options: &Options, work: &Work) -> Result<Option<Plan>> {
     }
     plan.exclude(Exclusion::NoPerformance, |at| performance[at].is_nan());
     plan.exclude(Exclusion::NoElevation, |at| options.elevation.is_some() && slopes[at].is_nan());
-    plan.serve(weights, spacing.map_or_else(|| Ok(0.15 * diameter(&options.field, work)?), Ok)?, work)?;
+    plan.serve(
+        weights,
+        spacing.map_or_else(|| Ok(0.15 * diameter(&options.field.vertices, work.stop)?), Ok)?,
+        work,
+    )?;
     Ok(Some(plan))
 }
 
@@ -173,16 +180,16 @@ fn misses_field(name: &str) -> Error {
     )
 }
 
-fn zones_in_field(options: &Options, work: &Work) -> Result<Option<Layer>> {
-    let Options { field, performance, .. } = options;
+fn zones_in_field(options: &SiteOptions, work: &Work) -> Result<Option<Layer>> {
+    let SiteOptions { field, performance, .. } = options;
     field.require_area("field")?;
     [&options.elevation, &options.zones]
         .into_iter()
         .flatten()
-        .try_for_each(|layer| performance.level.require_same(layer.level))?;
+        .try_for_each(|layer| performance.level().require_same(layer.level()))?;
     let clipped = performance.clip(field, work)?;
     if clipped.is_empty() {
-        let selection = Selection::shape(performance.level, field, Mode::Center)?;
+        let selection = Selection::shape(performance.level(), field, Mode::Center)?;
         return if selection.estimate < 100.0 && cover_set(&selection, work)?.is_empty() {
             Ok(None)
         } else {
@@ -210,11 +217,11 @@ fn around(elevation: &Layer, field: &Layer) -> Layer {
         return elevation.clone();
     }
     let mut indexes: Vec<u64> =
-        field.cells.iter().flat_map(|index| field.level.ring(index).into_iter().chain([index])).collect();
+        field.cells().iter().flat_map(|index| field.level().ring(index).into_iter().chain([index])).collect();
     indexes.sort_unstable();
     indexes.dedup();
     Layer::from_sorted(
-        elevation.level,
+        elevation.level(),
         indexes.into_iter().filter_map(|index| Some((index, elevation.get(index)?))),
     )
 }
@@ -222,7 +229,7 @@ fn around(elevation: &Layer, field: &Layer) -> Layer {
 /// The zones, those whose median is nearest the field's first, and each cell's gap to its zone's quantile.
 fn rank_zones(zones: &Layer, performance: &[f64], quantile: f64) -> Result<(Vec<Zone>, Vec<f64>)> {
     let mut members = BTreeMap::<i32, Vec<usize>>::new();
-    for (at, &zone) in zones.values.iter().enumerate() {
+    for (at, &zone) in zones.values().iter().enumerate() {
         if f64::from(zone as i32) != zone {
             return Err(Error::invalid(
                 format!("zone {zone} is not a whole number"),
@@ -268,7 +275,7 @@ fn previous_distances(
     let Some(previous) = previous else { return Ok(distances) };
     previous.require_points("previous")?;
     let located: Vec<(Option<f64>, Vec3)> =
-        previous.vertices.iter().map(|&p| (zones.get(zones.level.locate(p)), p)).collect();
+        previous.vertices.iter().map(|&p| (zones.get(zones.level().locate(p)), p)).collect();
     for zone in ranked {
         let sites: Vec<Edge> = located
             .iter()
@@ -278,8 +285,8 @@ fn previous_distances(
         let found = if sites.len() <= 4 {
             zone.members.iter().filter_map(|&at| nearest_distance(centers.get(at), &sites)).collect()
         } else {
-            let cells: CellSet = zone.members.iter().map(|&at| zones.cells.index_at(at)).collect();
-            distances_to_edges(zones.level, &Arc::new(cells), sites, work)?
+            let cells: CellSet = zone.members.iter().map(|&at| zones.cells().index_at(at)).collect();
+            distances_to_edges(zones.level(), &Arc::new(cells), sites, work)?
         };
         zone.members.iter().zip(found).for_each(|(&at, distance)| distances[at] = distance);
     }
@@ -290,38 +297,15 @@ fn previous_distances(
 fn avoided(avoid: &Shape, zones: &Layer, work: &Work) -> Result<Vec<bool>> {
     let mut avoided = vec![false; zones.len()];
     let mut mark = |cells: &CellSet| {
-        cells.iter().filter_map(|index| zones.cells.position(index)).for_each(|at| avoided[at] = true)
+        cells.iter().filter_map(|index| zones.cells().position(index)).for_each(|at| avoided[at] = true)
     };
     let mut thin = avoid.clone();
     thin.parts.retain(|part| !part.is_ring());
     if thin.parts.len() < avoid.parts.len() {
-        mark(&zones.clip(avoid, work)?.cells);
+        mark(&zones.clip(avoid, work)?.cells());
     }
     if !thin.is_empty() {
-        mark(&cover_set(&Selection::shape(zones.level, &thin, Mode::Overlap)?, work)?);
+        mark(&cover_set(&Selection::shape(zones.level(), &thin, Mode::Overlap)?, work)?);
     }
     Ok(avoided)
-}
-
-/// The greatest distance between two vertices.
-fn diameter(field: &Shape, work: &Work) -> Result<f64> {
-    let points: Vec<Vec3> = field.vertices.iter().map(|&p| ellipsoid::to_metres(p)).collect();
-    let middle = points.iter().fold(Vec3::default(), |sum, &p| sum + p * (1.0 / points.len() as f64));
-    let mut order: Vec<(f64, usize)> = points.iter().map(|&p| (p - middle).norm()).zip(0..).collect();
-    order.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
-    // Two points are no further apart than the sum of their ways to the middle.
-    let (mut longest, mut ends) = (0.0, (0, 0));
-    for (i, &(reach, a)) in order.iter().enumerate() {
-        work.stop.check()?;
-        for &(other, b) in &order[..i] {
-            if reach + other <= longest {
-                break;
-            }
-            let length = (points[a] - points[b]).norm();
-            if length > longest {
-                (longest, ends) = (length, (a, b));
-            }
-        }
-    }
-    Ok(ellipsoid::distance(field.vertices[ends.0], field.vertices[ends.1]))
 }

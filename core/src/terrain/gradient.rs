@@ -9,7 +9,7 @@ use crate::geometry::{Points, Tangent, Vec3};
 use crate::layer::{Layer, Patch};
 use crate::simd::vectorized;
 use crate::work::Work;
-use crate::{Error, Result, check};
+use crate::{Result, check};
 
 const NANOS: f64 = 60.0;
 /// How many cells are fitted side by side.
@@ -17,23 +17,23 @@ const LANES: usize = 8;
 
 /// The weighted sums of a fit, for neighbours at `(x, y)` that are higher by `z`.
 #[derive(Clone, Copy, Default)]
-struct Sums {
+pub struct Sums {
     xx: f64,
     xy: f64,
     yy: f64,
-    xz: f64,
-    yz: f64,
+    pub xz: f64,
+    pub yz: f64,
 }
 
 #[inline(always)]
-fn weight(x: f64, y: f64) -> f64 {
+pub fn weight(x: f64, y: f64) -> f64 {
     let squared = x * x + y * y;
     1.0 / (squared * squared.sqrt())
 }
 
 impl Sums {
     #[inline(always)]
-    fn plus(self, x: f64, y: f64, z: f64) -> Self {
+    pub fn plus(self, x: f64, y: f64, z: f64) -> Self {
         let is_neighbor = !z.is_nan() & (x * x + y * y > 0.0);
         let (w, z) = (if is_neighbor { weight(x, y) } else { 0.0 }, if is_neighbor { z } else { 0.0 });
         let (wx, wy) = (w * x, w * y);
@@ -48,7 +48,7 @@ impl Sums {
 
     /// Applies the inverse of the fit's matrix, or gives NaN if the neighbours lie in a line.
     #[inline(always)]
-    fn solve(self, x: f64, y: f64) -> [f64; 2] {
+    pub fn solve(self, x: f64, y: f64) -> [f64; 2] {
         let determinant = self.xx * self.yy - self.xy * self.xy;
         let spans = determinant > 1e-3 * (self.xx + self.yy) * (self.xx + self.yy);
         let scale = if spans { 1.0 / determinant } else { f64::NAN };
@@ -174,46 +174,4 @@ pub fn hillshade(
     from_gradient(elevation, work, |[x, y]| {
         255.0 * Vec3::new(-x * z_factor, -y * z_factor, 1.0).unit().dot(light).clamp(0.0, 1.0)
     })
-}
-
-/// The standard deviation of slope in degrees, from independent errors in the cells that each fit uses.
-/// This is the first-order propagation of Abd Aziz's chapter 4, with our fit in place of a 3 x 3 window.
-pub fn slope_uncertainty(elevation: &Layer, variance: &Layer, work: &Work) -> Result<Layer> {
-    elevation.check_memory(48.0, work)?;
-    let variances = variance.values_at(elevation)?;
-    if let Some(negative) = variances.iter().find(|&&variance| variance < 0.0) {
-        return Err(Error::invalid(
-            format!("the variance {negative} is negative"),
-            "Pass a layer of variances, in square metres.",
-        ));
-    }
-    let at_place = |patch: &Patch, place: usize| {
-        let variance = |place: usize| variances[patch.positions[place] as usize];
-        let around = || offsets(patch, place).filter(|&(next, _)| !patch.values[next].is_nan());
-        let sums = around().fold(Sums::default(), |sums, (next, [x, y])| {
-            sums.plus(x, y, patch.values[next] - patch.values[place])
-        });
-        let [east, north] = sums.solve(sums.xz, sums.yz);
-        let rise = east.hypot(north);
-        let spread = |[u, v]: [f64; 2]| {
-            let (mut total, mut own) = (0.0, 0.0);
-            for (next, [x, y]) in around() {
-                let [dx, dy] = sums.solve(weight(x, y) * x, weight(x, y) * y);
-                (total, own) = (total + (dx * u + dy * v).powi(2) * variance(next), own - (dx * u + dy * v));
-            }
-            total + own * own * variance(place)
-        };
-        // A level cell has no direction, so take the mean over all of them.
-        let along = if rise > 0.0 {
-            spread([east / rise, north / rise])
-        } else {
-            0.5 * (spread([1.0, 0.0]) + spread([0.0, 1.0]))
-        };
-        (along.sqrt() / (1.0 + rise * rise)).to_degrees()
-    };
-    let mut values = Vec::with_capacity(elevation.len());
-    let compute =
-        |patch: &Patch, out: &mut Vec<f64>| out.extend(patch.present().map(|place| at_place(patch, place)));
-    elevation.patches(500.0, work, compute, |part| values.extend(part))?;
-    Ok(elevation.with_values(values))
 }

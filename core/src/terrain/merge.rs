@@ -2,117 +2,106 @@
 
 use crate::distance::distances_to_edges;
 use crate::geometry::Shape;
-use crate::layer::{ABSENT, Adjacency, Layer};
+use crate::layer::{ABSENT, Adjacency, Layer, overlay_all};
 use crate::work::Work;
-use crate::{Error, Result, check, stats};
+use crate::{Result, check, stats};
 
+/// The layers, their adjacency and the distances to the seam.
+const FEATHER_BYTES_PER_CELL: f64 = 80.0;
+/// Where two outlines cross, a few cells of any seam have nothing below. More than this share is reported.
+const ABUTTING_SHARE: f64 = 0.25;
+
+/// How two surfaces differ. The numbers are `None` if they share no cell.
 pub struct Offset {
-    /// The median and the robust standard deviation of the differences. `None` if no cell is shared.
-    pub shift_and_spread: Option<(f64, f64)>,
+    /// The median of the differences.
+    pub shift: Option<f64>,
+    /// Their robust standard deviation.
+    pub spread: Option<f64>,
+    /// How many the surfaces share.
     pub cells: usize,
 }
 
 /// By how much `layer` lies above `reference`.
 pub fn offset(layer: &Layer, reference: &Layer) -> Result<Offset> {
     let mut differences = reference.values_at(layer)?;
-    differences.iter_mut().zip(&layer.values).for_each(|(reference, value)| *reference = value - *reference);
+    differences.iter_mut().zip(layer.values()).for_each(|(reference, value)| *reference = value - *reference);
     differences.retain(|difference| difference.is_finite());
     let cells = differences.len();
-    Ok(Offset { shift_and_spread: (cells > 0).then(|| stats::median_and_spread(&mut differences)), cells })
+    let (shift, spread) = (cells > 0).then(|| stats::median_and_spread(&mut differences)).unzip();
+    Ok(Offset { shift, spread, cells })
 }
 
+/// How a surface differs from control points. The numbers are `None` if no point is on it.
 pub struct Accuracy {
+    /// How many lie on the layer.
     pub points: usize,
-    /// The mean and the root mean square of the layer less the control. `None` if no point is on the layer.
-    pub bias_and_rmse: Option<(f64, f64)>,
+    /// The mean of the layer less the control.
+    pub bias: Option<f64>,
+    /// The root mean square of that.
+    pub rmse: Option<f64>,
 }
 
+/// Compares the layer with the Z of the points of `control`.
 pub fn accuracy(layer: &Layer, control: &Shape, work: &Work) -> Result<Accuracy> {
     control.require_points("control")?;
     let heights = control.heights("control")?;
-    let error = |i: usize| layer.get(layer.level.locate(control.vertices[i])).map(|value| value - heights[i]);
+    let error =
+        |i: usize| layer.get(layer.level().locate(control.vertices[i])).map(|value| value - heights[i]);
     let errors = work.map_chunks(heights.len(), 200.0, |range| Ok(range.filter_map(error).collect()))?;
     let rmse = (errors.iter().map(|error| error * error).sum::<f64>() / errors.len() as f64).sqrt();
-    Ok(Accuracy {
-        points: errors.len(),
-        bias_and_rmse: (!errors.is_empty()).then(|| (stats::mean(&errors), rmse)),
-    })
+    let (bias, rmse) = (!errors.is_empty()).then(|| (stats::mean(&errors), rmse)).unzip();
+    Ok(Accuracy { points: errors.len(), bias, rmse })
 }
 
 /// The first layer that has a cell gives its value. Within `feather` metres of where it hands over to the
 /// layers after it, its weight falls evenly to nothing.
-pub fn merge(layers: Vec<Layer>, feather: f64, work: &Work) -> Result<Option<Layer>> {
+pub fn merge(layers: &[Layer], feather: f64, work: &Work) -> Result<Option<Layer>> {
     check::non_negative("feather", feather)?;
-    let Some(level) = layers.first().map(|first| first.level) else { return Ok(None) };
-    layers.iter().try_for_each(|layer| level.require_same(layer.level))?;
-    let bytes = if feather > 0.0 { 80.0 } else { 32.0 };
-    work.check_memory(bytes * layers.iter().map(Layer::len).sum::<usize>() as f64, Some(level))?;
     if feather == 0.0 {
-        return overlay_all(layers, work).map(Some);
+        return overlay_all(layers, work);
     }
-    let mut layers = layers.into_iter().rev();
-    let last =
-        layers.next().ok_or_else(|| Error::invalid("there is no layer to merge", "Pass at least one."))?;
-    layers
-        .try_fold(last, |below, above| Ok(overlay(&feathered(&above, &below, feather, work)?, &below)))
-        .map(Some)
-}
-
-/// One layer from parts that share no cell, in any order.
-pub fn mosaic(parts: &[Layer], work: &Work) -> Result<Option<Layer>> {
-    let Some(whole) = merge(parts.to_vec(), 0.0, work)? else { return Ok(None) };
-    if whole.len() == parts.iter().map(Layer::len).sum::<usize>() {
-        return Ok(Some(whole));
+    let Some((last, earlier)) = layers.split_last() else { return Ok(None) };
+    earlier.iter().try_for_each(|layer| layer.level().require_same(last.level()))?;
+    let cells: usize = layers.iter().map(Layer::len).sum();
+    work.check_map_memory(FEATHER_BYTES_PER_CELL * cells as f64, last.level())?;
+    let mut below = last.clone();
+    for (position, above) in earlier.iter().enumerate().rev() {
+        below = feathered(above, position + 1, &below, feather, work)?.over(&below);
     }
-    let mut indexes: Vec<u64> = parts.iter().flat_map(|part| part.cells.iter()).collect();
-    work.sort_by(&mut indexes, u64::cmp)?;
-    let repeated = indexes.windows(2).find(|pair| pair[0] == pair[1]).expect("some cell is in two parts")[0];
-    Err(Error::invalid(
-        format!("cell {} is in more than one of the layers", whole.level.cell(repeated)),
-        "Use dggs_merge for layers that overlap.",
-    ))
+    Ok(Some(below))
 }
 
-/// Joins halves, so that many small layers cost no more than sorting them.
-fn overlay_all(mut layers: Vec<Layer>, work: &Work) -> Result<Layer> {
-    if layers.len() == 1 {
-        return Ok(layers.remove(0));
-    }
-    let below = overlay_all(layers.split_off(layers.len() / 2), work)?;
-    let above = overlay_all(layers, work)?;
-    work.stop.check()?;
-    Ok(overlay(&above, &below))
-}
-
-fn overlay(above: &Layer, below: &Layer) -> Layer {
-    let (mut upper, mut lower) = (above.iter().peekable(), below.iter().peekable());
-    let next = || match (upper.peek(), lower.peek()) {
-        (Some(a), Some(b)) if b.0 < a.0 => lower.next(),
-        (Some(&(index, _)), _) => {
-            lower.next_if(|b| b.0 == index);
-            upper.next()
-        }
-        (None, _) => lower.next(),
-    };
-    Layer::from_sorted(above.level, std::iter::from_fn(next))
-}
-
-fn feathered(above: &Layer, below: &Layer, feather: f64, work: &Work) -> Result<Layer> {
+/// `above`, the layer with that `number` among the sources, blended into `below` near their seam.
+fn feathered(above: &Layer, number: usize, below: &Layer, feather: f64, work: &Work) -> Result<Layer> {
     let is_seam = |at: usize, across: u32, side: usize| {
-        across == ABSENT && below.get(above.level.neighbors(above.cells.index_at(at))[side]).is_some()
+        across == ABSENT && below.get(above.level().neighbors(above.cells().index_at(at))[side]).is_some()
     };
     let seam = above.borders(&Adjacency::new(above, work)?, is_seam, work)?;
     if seam.is_empty() {
         return Ok(above.clone());
     }
-    let distances = distances_to_edges(above.level, &above.cells, seam, work)?;
-    let blend = |((&top, bottom), distance): ((&f64, f64), f64)| {
-        if distance < feather && !bottom.is_nan() {
-            bottom + (top - bottom) * distance / feather
-        } else {
-            top
+    let distances = distances_to_edges(above.level(), above.cells(), seam, work)?;
+    let bottoms = below.values_at(above)?;
+    let mut values = above.values().to_vec();
+    let mut unblended = 0;
+    let mut at_seam = 0;
+    for ((top, bottom), distance) in values.iter_mut().zip(bottoms).zip(distances) {
+        if distance < above.level().spacing() {
+            at_seam += 1;
+            unblended += usize::from(bottom.is_nan());
         }
-    };
-    Ok(above
-        .with_values(above.values.iter().zip(below.values_at(above)?).zip(distances).map(blend).collect()))
+        if distance < feather && !bottom.is_nan() {
+            *top = bottom + (*top - bottom) * distance / feather;
+        }
+    }
+    if unblended as f64 > ABUTTING_SHARE * f64::from(at_seam) {
+        work.host.notice(
+            &format!(
+                "layer {number} only abuts the later ones at {unblended} of the {at_seam} cells of its seam, so \
+                 feather blends nothing there"
+            ),
+            "Blending needs an overlap as wide as feather. Quantize each source with a margin.",
+        );
+    }
+    Ok(above.with_values(values))
 }

@@ -46,7 +46,7 @@ pub fn cover_set(selection: &Selection, work: &Work) -> Result<CellSet> {
     let mut set = CellSet::default();
     cover(selection, work, |indexes| {
         indexes.iter().for_each(|&index| set.push(index));
-        work.check_memory(48.0 * set.runs().len() as f64, Some(selection.level))
+        work.check_map_memory(48.0 * set.runs().len() as f64, selection.level)
     })?;
     Ok(set)
 }

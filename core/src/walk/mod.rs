@@ -8,6 +8,8 @@ mod cover;
 mod partition;
 mod selection;
 
+use std::rc::Rc;
+
 pub use cover::{cover, cover_set};
 pub use partition::{Part, partition};
 use selection::Share;
@@ -15,18 +17,19 @@ pub use selection::{Mode, Selection};
 
 use crate::Result;
 use crate::geometry::{Cap, Points, Vec3};
-use crate::grid::Level;
+use crate::grid::{CellSet, Level};
 use crate::work::{Load, Stop, Work};
 
 /// Selected cells of one subtree, in order, with their centres.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Block {
     pub indexes: Vec<u64>,
     pub centers: Points,
 }
 
 impl Block {
-    fn retain(&mut self, mut keep: impl FnMut(u64, Vec3) -> bool) {
+    /// Keeps the cells for whose index and centre `keep` holds.
+    pub fn retain(&mut self, mut keep: impl FnMut(u64, Vec3) -> bool) {
         let mut len = 0;
         for i in 0..self.indexes.len() {
             let (index, center) = (self.indexes[i], self.centers.get(i));
@@ -87,6 +90,22 @@ pub trait Visitor: Sync {
     }
 
     fn visit(&self, state: &Self::State, block: &Block, out: &mut Self::Output) -> Result<()>;
+}
+
+/// Prunes nothing.
+struct Everything;
+
+impl Visitor for Everything {
+    type State = ();
+    type Output = ();
+
+    fn enter(&self, (): &(), _: Level, _: Cap, (): &mut ()) -> Option<()> {
+        Some(())
+    }
+
+    fn visit(&self, (): &(), _: &Block, (): &mut ()) -> Result<()> {
+        Ok(())
+    }
 }
 
 pub struct Subtree<S> {
@@ -208,6 +227,40 @@ impl Walk<'_> {
             }
         }
         Ok(out)
+    }
+
+    /// The selected cells of the subtrees that `enter` keeps, down to single cells, all on this thread.
+    /// It gets the parent's state and a cap that holds the centres.
+    pub fn search<S>(
+        &self,
+        state: S,
+        mut enter: impl FnMut(&S, Cap) -> Result<Option<S>>,
+    ) -> Result<CellSet> {
+        let mut found = CellSet::default();
+        let state = Rc::new(state);
+        let roots = self.roots(&Everything, &(), &mut ())?;
+        let mut stack: Vec<_> = roots.into_iter().rev().map(|root| (root, state.clone())).collect();
+        while let Some((subtree, parent)) = stack.pop() {
+            self.stop.check()?;
+            let is_cell = subtree.node == self.selection.level;
+            let cap = if is_cell {
+                Cap { center: subtree.node.center(subtree.index), radius: 0.0 }
+            } else {
+                subtree.cap
+            };
+            let Some(state) = enter(&parent, cap)?.map(Rc::new) else { continue };
+            if is_cell {
+                self.finish(&Everything, (subtree, ()), |(), block, ()| {
+                    found.push(block.indexes[0]);
+                    Ok(())
+                })?;
+            } else {
+                let mut children = Vec::new();
+                self.push_children(&Everything, &subtree, &mut children, &mut ());
+                stack.extend(children.into_iter().map(|child| (child, state.clone())));
+            }
+        }
+        Ok(found)
     }
 
     /// An upper bound on the cells that the walk visits, from a few thousand coarse subtrees.

@@ -1,5 +1,5 @@
 use dggs_core::GridKind;
-use dggs_core::distance::{Options, nearest_distance, transform};
+use dggs_core::distance::{DistanceOptions, nearest_distance, transform};
 use dggs_core::geometry::{PartKind, Vec3};
 use dggs_core::grid::{Level, compact};
 use dggs_core::walk::{Mode, Selection, cover_set};
@@ -50,7 +50,7 @@ proptest! {
     fn a_signed_buffer_equals_brute_force(seed: u64, grid in 0..5_usize, depth in 0.0..1.0) {
         let (level, center, ring, nearby) = scene(seed, grid, depth);
         let (polygon, max) = (shape(PartKind::Shell, &ring), 3.0 * level.spacing());
-        let options = Options { base: 1, target: level, region: None, use_spheroid: true, signed: true, max_distance: Some(max) };
+        let options = DistanceOptions { base: 1, target: level, region: None, use_spheroid: true, signed: true, max_distance: Some(max) };
         let mut found = Vec::new();
         transform(&polygon, &options, &Work::default(), |batch| {
             found.extend(batch.iter());

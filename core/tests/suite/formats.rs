@@ -38,7 +38,7 @@ proptest! {
         *at.get_mut(&mut bytes) = byte;
         if let Some(stored) = Stored::new(&bytes).ok().filter(|stored| stored.validate(Stop::NEVER).is_ok()) {
             let layer = stored.unpack(&Work::default()).unwrap();
-            prop_assert!(layer.cells.iter().all(|index| layer.level.exists(index)));
+            prop_assert!(layer.cells().iter().all(|index| layer.level().exists(index)));
             prop_assert_eq!(to_bytes(&layer).unwrap(), bytes);
         }
     }

@@ -1,5 +1,5 @@
 use dggs_core::GridKind;
-use dggs_core::generalize::{ClassMap, Criteria, Options, Source, cost, generalize, random_moves};
+use dggs_core::generalize::{ClassMap, Criteria, GeneralizeOptions, Source, cost, generalize, random_moves};
 use dggs_core::geometry::Vec3;
 use dggs_core::grid::{Level, compact};
 use dggs_core::layer::Layer;
@@ -19,14 +19,14 @@ fn speckled(seed: u64, grid: usize, rings: i32, classes: u32) -> Layer {
     Layer::from_sorted(level, cells.into_iter().map(|index| (index, f64::from(rng.random_range(0..classes)))))
 }
 
-fn options(layer: &Layer, cells: f64, iterations: Option<i64>, seed: u64) -> Options {
+fn options(layer: &Layer, cells: f64, iterations: Option<i64>, seed: u64) -> GeneralizeOptions {
     let distances = Some("[[0, 1, 0.1], [1, 2, 0.9]]".to_owned());
     let criteria = Criteria {
-        min_area: cells * layer.level.typical_area(),
+        min_area: cells * layer.level().typical_area(),
         distances,
         weights: Some(vec![1.0, 5.0, 0.4, 3.0]),
     };
-    Options { criteria, iterations, seed: seed as i64, enforce_min_area: false }
+    GeneralizeOptions { criteria, iterations, seed: seed as i64, enforce_min_area: false }
 }
 
 fn map_of(layer: &Layer) -> ClassMap {
@@ -53,7 +53,7 @@ fn small_maps_reach_the_optimum_of_all_maps() {
         let (grid, work) = (seed as usize % 5, Work::default());
         let layer = speckled(seed, grid, if grid == 0 { 2 } else { 1 }, 3);
         let (map, options) = (map_of(&layer), options(&layer, 3.0, None, seed));
-        let mut present = layer.values.clone();
+        let mut present = layer.values().to_vec();
         present.sort_by(f64::total_cmp);
         present.dedup();
         let total = |number: usize| {

@@ -1,7 +1,8 @@
 use dggs_core::geometry::{Tangent, Vec3};
 use dggs_core::geostat::{
-    Estimate, Fusion, Kriging, Samples, Search, Variogram, cross_validate, empirical_variogram,
+    Estimate, Kriging, Samples, Search, Variogram, cross_validate, empirical_variogram,
 };
+use dggs_core::survey::Fusion;
 use dggs_core::work::Work;
 use proptest::prelude::*;
 use rand::Rng;

@@ -1,0 +1,56 @@
+//! Makes a layer from cells that come in order.
+
+use std::sync::Arc;
+
+use super::Layer;
+use crate::grid::{CellSet, Level};
+
+/// Indexes must rise strictly. A value that is not finite leaves its cell out.
+pub struct LayerBuilder {
+    level: Level,
+    cells: CellSet,
+    values: Vec<f64>,
+}
+
+impl LayerBuilder {
+    /// Without a cell.
+    pub fn new(level: Level) -> Self {
+        Self::with_capacity(level, 0)
+    }
+
+    /// With room for so many `cells`.
+    pub fn with_capacity(level: Level, cells: usize) -> Self {
+        Self { level, cells: CellSet::default(), values: Vec::with_capacity(cells) }
+    }
+
+    /// How many cells it has so far.
+    pub fn count(&self) -> usize {
+        self.values.len()
+    }
+
+    /// Adds one cell.
+    #[inline]
+    pub fn push(&mut self, index: u64, value: f64) {
+        if value.is_finite() {
+            self.cells.push(index);
+            self.values.push(value);
+        }
+    }
+
+    /// Adds consecutive cells, from the index `first` on.
+    pub fn push_run(&mut self, mut first: u64, values: &[f64]) {
+        for stretch in values.split(|value| !value.is_finite()) {
+            let end = first + stretch.len() as u64;
+            if end > first {
+                self.cells.push_run(first..end);
+                self.values.extend_from_slice(stretch);
+            }
+            first = end + 1;
+        }
+    }
+
+    /// The layer, which may have no cell.
+    pub fn finish(self) -> Layer {
+        Layer { level: self.level, cells: Arc::new(self.cells), values: self.values }
+    }
+}

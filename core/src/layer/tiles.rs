@@ -1,0 +1,127 @@
+//! A surface that is too large for one layer, kept as one layer for each coarse cell: its tile.
+
+use super::{Layer, LayerBuilder};
+use crate::grid::{Cell, Level};
+use crate::work::Work;
+use crate::{Error, Result, check};
+
+fn require_coarser(tiles: Level, level: Level) -> Result<()> {
+    tiles.require_same_grid(level)?;
+    if tiles.resolution() <= level.resolution() {
+        return Ok(());
+    }
+    Err(Error::invalid(
+        format!(
+            "tiles of resolution {} are finer than the cells, of resolution {}",
+            tiles.resolution(),
+            level.resolution()
+        ),
+        "Key the tiles by a coarser cell.",
+    ))
+}
+
+/// Cuts cells that come in order into tiles.
+pub struct Tiler {
+    tiles: Level,
+    level: Level,
+    /// The tile that is being filled, and the first index beyond it.
+    current: Option<(Cell, u64)>,
+    builder: LayerBuilder,
+}
+
+impl Tiler {
+    pub fn new(level: Level, resolution: i32) -> Result<Self> {
+        let tiles = level.at(resolution)?;
+        require_coarser(tiles, level)?;
+        Ok(Self { tiles, level, current: None, builder: LayerBuilder::new(level) })
+    }
+
+    /// Hands `emit` the tiles that these cells complete.
+    pub fn extend(
+        &mut self,
+        cells: impl Iterator<Item = (u64, f64)>,
+        work: &Work,
+        emit: &mut impl FnMut(Cell, Layer) -> Result<()>,
+    ) -> Result<()> {
+        for (index, value) in cells {
+            if self.current.is_none_or(|(_, end)| index >= end) {
+                work.stop.check()?;
+                self.finish(emit)?;
+                let tile = index / self.tiles.span(self.level);
+                self.current = Some((self.tiles.cell(tile), self.tiles.below(tile, self.level).end));
+            }
+            self.builder.push(index, value);
+        }
+        work.check_map_memory(32.0 * self.builder.count() as f64, self.level)
+    }
+
+    pub fn finish(&mut self, emit: &mut impl FnMut(Cell, Layer) -> Result<()>) -> Result<()> {
+        let Some((tile, _)) = self.current.take() else { return Ok(()) };
+        emit(tile, std::mem::replace(&mut self.builder, LayerBuilder::new(self.level)).finish())
+    }
+}
+
+/// Adds the ring of each cell, and sorts.
+fn grow(level: Level, cells: &mut Vec<u64>, work: &Work) -> Result<()> {
+    work.check_map_memory(200.0 * cells.len() as f64, level)?;
+    for i in 0..cells.len() {
+        work.stop.check_at(i)?;
+        cells.extend(level.ring(cells[i]));
+    }
+    work.sort_by(cells, u64::cmp)?;
+    cells.dedup();
+    Ok(())
+}
+
+/// The cells of `level` that share a side or a corner with the tile's descendants, but are not among them.
+fn rim(tile: Cell, level: Level, work: &Work) -> Result<Vec<u64>> {
+    let (mut node, mut rim) = (tile.level(), tile.level().ring(tile.index()).to_vec());
+    while let Some(finer) = node.finer().filter(|_| node != level) {
+        // Where cells do not nest, the finer rim may descend from the ring next to this one.
+        grow(node, &mut rim, work)?;
+        let inside = tile.level().below(tile.index(), finer);
+        let is_on_rim = |&child: &u64| {
+            finer.exists(child)
+                && !inside.contains(&child)
+                && finer.ring(child).iter().any(|next| inside.contains(next))
+        };
+        rim = work.map_chunks(rim.len(), 600.0, |range| {
+            Ok(rim[range].iter().flat_map(|&index| node.below(index, finer)).filter(is_on_rim).collect())
+        })?;
+        node = finer;
+    }
+    Ok(rim)
+}
+
+/// The part of `layer` that descends from `tile`, with a margin of `rings` rings of cells around it.
+pub fn extract(layer: &Layer, tile: Cell, rings: i32, work: &Work) -> Result<Layer> {
+    let (rings, level) = (check::count("rings", rings.into(), 0, 200)?, layer.level);
+    require_coarser(tile.level(), level)?;
+    let inside = tile.level().below(tile.index(), level);
+    let mut margin = if rings > 0 { rim(tile, level, work)? } else { Vec::new() };
+    (1..rings).try_for_each(|_| grow(level, &mut margin, work))?;
+    margin.sort_unstable();
+    let beside = |keep: bool| {
+        let part = margin
+            .iter()
+            .filter(move |&&index| if keep { index < inside.start } else { index >= inside.end });
+        part.filter_map(|&index| Some((index, layer.get(index)?)))
+    };
+    let own = layer.slice(layer.cells.positions(inside.clone()));
+    Ok(Layer::from_sorted(level, beside(true).chain(own).chain(beside(false))))
+}
+
+/// The tile itself, and the tiles that hold its margin.
+pub fn around(tile: Cell, work: &Work) -> Result<Vec<Cell>> {
+    let level = tile.level().at(tile.resolution() + 2).unwrap_or(tile.level().finest());
+    let mut margin = rim(tile, level, work)?;
+    grow(level, &mut margin, work)?;
+    let mut tiles: Vec<Cell> = margin
+        .iter()
+        .map(|index| tile.level().cell(index / tile.level().span(level)))
+        .chain([tile])
+        .collect();
+    tiles.sort_unstable();
+    tiles.dedup();
+    Ok(tiles)
+}

@@ -1,0 +1,112 @@
+//! Corrects the stretches of a GPS track where the receiver lost its fix.
+
+use super::jumps::find_bad_points;
+use crate::geometry::{Shape, Tangent, Vec3, middle};
+use crate::geostat::Samples;
+use crate::geostat::krige::Kriger;
+use crate::geostat::samples::strays;
+use crate::work::Work;
+use crate::{Error, Result};
+
+/// A stretch that keeps within this many metres of a straight line was driven straight.
+const STRAIGHT: f64 = 4.0;
+/// A point further than this from where its neighbours put it has no position of its own.
+const LOST: f64 = 200.0;
+
+#[derive(Clone, Copy)]
+pub struct Fix {
+    pub place: Vec3,
+    pub degrees: [f64; 2],
+    pub height: f64,
+    pub corrected: bool,
+}
+
+impl Fix {
+    pub(super) fn move_to(&mut self, place: Vec3) {
+        (self.place, self.degrees) = (place, place.to_degrees());
+    }
+}
+
+/// The track's vertices as they are, with those marked that need correcting.
+pub(super) fn mark(track: &Shape, fixed: Option<&[bool]>, work: &Work) -> Result<Vec<Fix>> {
+    let (places, heights) = (&track.vertices, track.heights("the track")?);
+    if let Some(fixed) = fixed.filter(|fixed| fixed.len() != places.len()) {
+        return Err(Error::invalid(
+            format!("the track has {} points, but fixed has {} elements", places.len(), fixed.len()),
+            "Give one flag for each point, in the same order.",
+        ));
+    }
+    if places.is_empty() {
+        return Ok(Vec::new());
+    }
+    work.check_memory(400.0 * places.len() as f64)?;
+    let mut bad = strays(places, middle(places));
+    if let Some(fixed) = fixed {
+        bad.iter_mut().zip(fixed).for_each(|(bad, fixed)| *bad |= !fixed);
+    } else {
+        let (tangent, kept) =
+            (Tangent::at(middle(places)), (0..places.len()).filter(|&i| !bad[i]).collect::<Vec<_>>());
+        let points: Vec<Vec3> =
+            kept.iter().map(|&i| Vec3 { z: heights[i], ..tangent.project(places[i]) }).collect();
+        kept.iter().zip(find_bad_points(&points, work)?).for_each(|(&i, is_bad)| bad[i] = is_bad);
+    }
+    if !bad.contains(&false) {
+        return Err(Error::invalid(
+            "no point of the track has a fix, so there is nothing to correct it by",
+            "Pass NULL for fixed, to judge the points by the track itself.",
+        ));
+    }
+    let fix =
+        |i: usize| Fix { place: places[i], degrees: track.degrees[i], height: heights[i], corrected: bad[i] };
+    Ok((0..places.len()).map(fix).collect())
+}
+
+pub(super) fn good_samples(fixes: &[Fix], work: &Work) -> Result<Samples> {
+    let (places, heights): (Vec<Vec3>, Vec<f64>) =
+        fixes.iter().filter(|fix| !fix.corrected).map(|fix| (fix.place, fix.height)).unzip();
+    Samples::new(&places, &heights, work)
+}
+
+/// Moves bad points onto the path between the good ones around them, and gives them heights from the good
+/// points nearby. Abd Aziz takes the mean of the nearest eight, which on a slope is off by decimetres
+/// when they lie to one side. This kriges from all sides.
+pub fn clean_survey(track: &Shape, fixed: Option<&[bool]>, work: &Work) -> Result<Vec<Fix>> {
+    let mut fixes = mark(track, fixed, work)?;
+    let bad: Vec<usize> = (0..fixes.len()).filter(|&i| fixes[i].corrected).collect();
+    if bad.is_empty() {
+        return Ok(fixes);
+    }
+    let samples = good_samples(&fixes, work)?;
+    let kriger = Kriger::of_ground(&samples, work)?;
+    let strays = strays(&track.vertices, middle(&track.vertices));
+    for stretch in bad.chunk_by(|a, b| a + 1 == *b) {
+        work.stop.check()?;
+        let project = |i: usize| samples.tangent.project(track.vertices[i]);
+        let (before, after) =
+            (stretch[0].checked_sub(1), Some(stretch[stretch.len() - 1] + 1).filter(|&i| i < fixes.len()));
+        let [from, to] =
+            [before.or(after), after.or(before)].map(|end| project(end.expect("some point is good")));
+        let way = to - from;
+        let on_path = |p: Vec3| from + way * ((p - from).dot(way) / (way.dot(way) + 1e-30)).clamp(0.0, 1.0);
+        let off = |i: usize| (on_path(project(i)) - project(i)).norm();
+        let is_straight = before.and(after).is_some() && stretch.iter().all(|&i| off(i) < STRAIGHT);
+        for (k, &i) in stretch.iter().enumerate() {
+            let p = if strays[i] || (off(i) > LOST && !kriger.reaches(fixes[i].place, LOST)) {
+                from + way * ((k + 1) as f64 / (stretch.len() + 1) as f64)
+            } else if is_straight {
+                on_path(project(i))
+            } else {
+                continue;
+            };
+            fixes[i].move_to(samples.tangent.unproject(p));
+        }
+    }
+    let estimates = work.map_chunks(bad.len(), 2000.0, |range| {
+        let mut out = Vec::new();
+        kriger
+            .estimate(bad[range].iter().map(|&i| (samples.tangent.project(fixes[i].place), None)), &mut out);
+        Ok(out)
+    })?;
+    bad.iter().zip(estimates).for_each(|(&i, estimate)| fixes[i].height = estimate.value);
+    Ok(fixes)
+}

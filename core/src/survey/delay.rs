@@ -1,0 +1,75 @@
+//! Removes the delay between a log's positions and its heights.
+//!
+//! Monitors often store a height with a position that is some metres off along the track. On a slope,
+//! passes in opposite directions then disagree by twice that way times the slope, and a DEM has stripes.
+//! So the disagreement is regressed on the slope that each pass measures along itself.
+
+use super::Fix;
+use crate::Result;
+use crate::geometry::{Tangent, Vec3};
+use crate::geostat::Variogram;
+use crate::geostat::search::{Found, Query, Tree};
+use crate::geostat::solve::{Data, Neighborhoods, Systems};
+use crate::work::Work;
+
+/// Headings and slopes are taken over at least this many metres before and after a point.
+const REACH: f64 = 6.0;
+/// Opposite passes further apart than this many metres say too little of each other.
+const APART: f64 = 60.0;
+/// A greater delay, in metres, is no delay.
+const LONGEST: f64 = 30.0;
+
+/// The heading and the rise per metre at each point. Both are zero where the track is not straight.
+fn courses(points: &[Vec3], heights: &[f64]) -> (Vec<Vec3>, Vec<f64>) {
+    let course = |i: usize| {
+        let is_far = |&other: &usize| points[i].chord2(points[other]) > REACH * REACH;
+        let (before, after) = ((0..i).rev().take(100).find(is_far), (i..points.len()).take(100).find(is_far));
+        let is_near = |&other: &usize| points[i].chord2(points[other]) < 6.0 * REACH * REACH;
+        let [from, to] = [before, after].map(|end| end.filter(is_near).unwrap_or(i));
+        let way = points[to] - points[from];
+        let is_straight =
+            way.norm() > 0.95 * ((points[i] - points[from]).norm() + (points[to] - points[i]).norm());
+        if is_straight {
+            (way.unit(), (heights[to] - heights[from]) / way.norm())
+        } else {
+            Default::default()
+        }
+    };
+    (0..points.len()).map(course).unzip()
+}
+
+/// Moves the fixes along the track to where their heights belong, and returns by how many metres ahead.
+/// Nothing moves unless the delay explains most of the disagreement between passes.
+pub fn remove_delay(fixes: &mut [Fix], work: &Work) -> Result<Option<f64>> {
+    let tangent = Tangent::at(fixes[0].place);
+    let (points, heights): (Vec<Vec3>, Vec<f64>) =
+        fixes.iter().map(|fix| (tangent.project(fix.place), fix.height)).unzip();
+    let ((headings, slopes), tree) =
+        (courses(&points, &heights), Tree::new(points.iter().copied(), work.stop)?);
+    let (mut probes, mut ids, mut found) = (Neighborhoods::default(), Vec::new(), Found::default());
+    for id in (0..points.len()).step_by(points.len().div_ceil(2000)) {
+        work.stop.check()?;
+        let is_opposite = |other: u32| headings[other as usize].dot(headings[id]) < -0.9;
+        let query = Query { max_distance: APART, ..Query::any(points[id], 8) }.keeping(is_opposite);
+        tree.spread(&query, &mut found, &mut probes.ids);
+        probes.close(points[id]);
+        ids.push(id);
+    }
+    let variogram = Variogram::of_ground();
+    let [misses, turns] = [&heights, &slopes].map(|values| {
+        let (data, mut estimates) = (Data::new(values, None), Vec::new());
+        Systems { variogram: &variogram, points: &points }.estimate(&probes, &data, &mut estimates);
+        let differences = ids.iter().zip(estimates).map(|(&id, estimate)| values[id] - estimate.value);
+        differences.filter(|difference| !difference.is_nan()).collect::<Vec<f64>>()
+    });
+    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+    let delay = dot(&misses, &turns) / dot(&turns, &turns);
+    let explained = delay * dot(&misses, &turns) / dot(&misses, &misses);
+    if !(misses.len() >= 200 && explained > 0.5 && delay.abs() < LONGEST) {
+        return Ok(None);
+    }
+    for ((fix, &point), heading) in fixes.iter_mut().zip(&points).zip(headings) {
+        fix.move_to(tangent.unproject(point + heading * delay));
+    }
+    Ok(Some(delay))
+}

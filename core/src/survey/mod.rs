@@ -1,0 +1,12 @@
+//! Field DEMs from the GPS logs of farm machines, after chapter 3 of Abd Aziz, "Development of digital
+//! elevation models (DEMs) for agricultural applications".
+
+mod clean;
+mod delay;
+mod dem;
+mod fuse;
+mod jumps;
+
+pub use clean::{Fix, clean_survey};
+pub use dem::survey_dem;
+pub use fuse::Fusion;

@@ -1,0 +1,72 @@
+//! The topographic factor of RUSLE3D (Mitasova et al.), as chapter 5 of Abd Aziz uses it.
+
+use crate::hydrology::{Routing, accumulate, fill_sinks};
+use crate::layer::{Layer, Operator};
+use crate::work::Work;
+use crate::{Result, check, stats};
+
+/// The length in metres and the slope of the standard erosion plot.
+const PLOT_LENGTH: f64 = 22.13;
+const PLOT_SLOPE: f64 = 0.09;
+
+pub struct LsOptions {
+    pub m: f64,
+    pub n: f64,
+    /// By default `m + 1`.
+    pub coefficient: Option<f64>,
+}
+
+/// `coefficient (A / 22.13)^m (sin(slope) / 0.09)^n`, for the upslope area A per metre of contour.
+/// Sinks are filled first: water passes through them, and they lose no soil.
+pub fn ls_factor(elevation: &Layer, options: &LsOptions, work: &Work) -> Result<Layer> {
+    let (m, n) = (check::between("m", options.m, 0.0, 5.0)?, check::between("n", options.n, 0.0, 5.0)?);
+    let coefficient = check::positive("coefficient", options.coefficient.unwrap_or(m + 1.0))?;
+    let (areas, drains) = accumulate(&fill_sinks(elevation, work)?, Routing::Multiple, work)?;
+    let own = elevation.areas(work)?;
+    let factor = |at: usize| {
+        let (drain, side) = (drains[at], own[at].sqrt());
+        // In a valley or on a crest the fitted plane says little about the width.
+        let width = if drain.width > 0.0 { drain.width.clamp(0.5 * side, 2.5 * side) } else { side };
+        // Half of the cell's own area lies above its centre.
+        let upslope = (areas[at] - 0.5 * own[at]) / width;
+        let sin = drain.gradient / (1.0 + drain.gradient * drain.gradient).sqrt();
+        if sin.is_nan() {
+            sin
+        } else {
+            coefficient * (upslope / PLOT_LENGTH).powf(m) * (sin / PLOT_SLOPE).powf(n)
+        }
+    };
+    Ok(elevation
+        .with_values(work.map_chunks(elevation.len(), 50.0, |range| Ok(range.map(factor).collect()))?))
+}
+
+/// One of the factors R, K, C and P of soil loss.
+pub enum Factor {
+    Number(f64),
+    Layer(Layer),
+}
+
+impl Factor {
+    /// The product with `loss`. A cell that the factor lacks is left out, with a notice.
+    pub fn times(&self, name: &str, loss: &Layer, work: &Work) -> Result<Layer> {
+        let name = format!("the factor {name}");
+        match self {
+            Self::Number(number) => {
+                Operator::Multiply.layer_number(loss, check::non_negative(&name, *number)?)
+            }
+            Self::Layer(layer) => {
+                check::non_negative(&name, stats::min_max(layer.values().iter().copied()).0)?;
+                let product = Operator::Multiply.layers(loss, layer)?;
+                if product.len() < loss.len() {
+                    let message = format!(
+                        "{name} lacks {} of {} cells, which are left out",
+                        loss.len() - product.len(),
+                        loss.len()
+                    );
+                    work.host.notice(&message, "dggs_merge can fill a factor's gaps from another layer.");
+                }
+                Ok(product)
+            }
+        }
+    }
+}

@@ -1,0 +1,713 @@
+-- From 0.1.0 to 0.2.0. `make docs` writes this from the other files of sql/.
+
+CREATE OR REPLACE FUNCTION _dggs_cell_least(dggs_cell, dggs_cell) RETURNS dggs_cell
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE internal AS 'int8smaller';
+
+CREATE OR REPLACE AGGREGATE min(cell dggs_cell) (
+    SFUNC = _dggs_cell_least, STYPE = dggs_cell, COMBINEFUNC = _dggs_cell_least, SORTOP = <, PARALLEL = SAFE
+);
+
+COMMENT ON AGGREGATE min(dggs_cell) IS 'The first cell in sort order.';
+
+CREATE OR REPLACE FUNCTION _dggs_cell_greatest(dggs_cell, dggs_cell) RETURNS dggs_cell
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE internal AS 'int8larger';
+
+CREATE OR REPLACE AGGREGATE max(cell dggs_cell) (
+    SFUNC = _dggs_cell_greatest, STYPE = dggs_cell, COMBINEFUNC = _dggs_cell_greatest, SORTOP = >, PARALLEL = SAFE
+);
+
+COMMENT ON AGGREGATE max(dggs_cell) IS 'The last cell in sort order.';
+
+CREATE OR REPLACE FUNCTION _dggs_lineage(cell dggs_cell) RETURNS dggs_cell[]
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_lineage';
+
+CREATE OR REPLACE FUNCTION _dggs_range_bound(ancestors dggs_cell[], ranges int, bound int) RETURNS dggs_cell
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_range_bound';
+
+CREATE OR REPLACE FUNCTION _dggs_contains_share(root internal, operator oid, operands internal, table_number int)
+RETURNS float8
+STABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_contains_share';
+
+CREATE OR REPLACE FUNCTION _dggs_contains_join_share(
+    root internal, operator oid, operands internal, join_type int2, details internal
+)
+RETURNS float8
+STABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_contains_join_share';
+
+CREATE OR REPLACE FUNCTION _dggs_within_share(root internal, operator oid, operands internal, table_number int)
+RETURNS float8
+STABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_within_share';
+
+CREATE OR REPLACE FUNCTION _dggs_within_join_share(
+    root internal, operator oid, operands internal, join_type int2, details internal
+)
+RETURNS float8
+STABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_within_join_share';
+
+CREATE OR REPLACE FUNCTION _dggs_contains(a dggs_cell, b dggs_cell) RETURNS boolean
+IMMUTABLE PARALLEL SAFE STRICT LEAKPROOF SUPPORT _dggs_contains_support LANGUAGE c
+AS 'MODULE_PATHNAME', 'dggs_contains';
+
+CREATE OR REPLACE FUNCTION _dggs_within(a dggs_cell, b dggs_cell) RETURNS boolean
+IMMUTABLE PARALLEL SAFE STRICT LEAKPROOF SUPPORT _dggs_within_support LANGUAGE c
+AS 'MODULE_PATHNAME', 'dggs_within';
+
+CREATE OR REPLACE FUNCTION _dggs_overlaps(a dggs_cell, b dggs_cell) RETURNS boolean
+IMMUTABLE PARALLEL SAFE STRICT LEAKPROOF SUPPORT _dggs_overlaps_support LANGUAGE c
+AS 'MODULE_PATHNAME', 'dggs_overlaps';
+
+CREATE OR REPLACE FUNCTION _dggs_adjacent(a dggs_cell, b dggs_cell) RETURNS boolean
+IMMUTABLE PARALLEL SAFE STRICT COST 10 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_adjacent';
+
+CREATE OR REPLACE FUNCTION _dggs_cell_distance(a dggs_cell, b dggs_cell) RETURNS float8
+IMMUTABLE PARALLEL SAFE STRICT COST 10 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_cell_distance';
+
+ALTER OPERATOR @> (dggs_cell, dggs_cell) SET (RESTRICT = _dggs_contains_share, JOIN = _dggs_contains_join_share);
+
+ALTER OPERATOR <@ (dggs_cell, dggs_cell) SET (RESTRICT = _dggs_within_share, JOIN = _dggs_within_join_share);
+
+CREATE OR REPLACE FUNCTION _dggs_straighten_empty_curves(bytea) RETURNS bytea
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_straighten_empty_curves';
+
+CREATE OR REPLACE FUNCTION _dggs_wkb(geom geometry) RETURNS bytea
+IMMUTABLE PARALLEL SAFE LANGUAGE sql
+RETURN ST_AsEWKB(CASE
+    WHEN ST_SRID(geom) = 0 THEN geom
+    WHEN ST_GeometryType(geom) IN (
+        'ST_Point', 'ST_Polygon', 'ST_MultiPolygon', 'ST_MultiPoint', 'ST_LineString', 'ST_MultiLineString'
+    ) THEN ST_Transform(geom, 4326)
+    ELSE ST_Transform(ST_CurveToLine(ST_GeomFromEWKB(_dggs_straighten_empty_curves(ST_AsEWKB(geom)))), 4326)
+END);
+
+CREATE OR REPLACE FUNCTION _dggs_descendants_rows(internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_descendants_rows';
+
+CREATE OR REPLACE FUNCTION dggs_children(cell dggs_cell, resolution int) RETURNS SETOF dggs_cell
+IMMUTABLE PARALLEL SAFE STRICT ROWS 256 SUPPORT _dggs_descendants_rows LANGUAGE c
+AS 'MODULE_PATHNAME', 'dggs_descendants';
+
+CREATE OR REPLACE FUNCTION _dggs_disk_rows(internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_disk_rows';
+
+CREATE OR REPLACE FUNCTION dggs_disk(cell dggs_cell, k int) RETURNS SETOF dggs_cell
+IMMUTABLE PARALLEL SAFE STRICT ROWS 20 SUPPORT _dggs_disk_rows LANGUAGE c
+AS 'MODULE_PATHNAME', 'dggs_disk';
+
+CREATE OR REPLACE FUNCTION _dggs_cover_rows(internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_cover_rows';
+
+CREATE OR REPLACE FUNCTION _dggs_cover(geom bytea, resolution int, grid text, mode text) RETURNS SETOF dggs_cell
+IMMUTABLE PARALLEL SAFE STRICT COST 100 ROWS 10000 SUPPORT _dggs_cover_rows LANGUAGE c
+AS 'MODULE_PATHNAME', 'dggs_cover';
+
+CREATE OR REPLACE FUNCTION dggs_cover(geom geometry, resolution int, grid text = 'disdyakis', mode text = 'center')
+RETURNS SETOF dggs_cell
+IMMUTABLE PARALLEL SAFE ROWS 10000 SUPPORT _dggs_cover_rows LANGUAGE sql
+BEGIN ATOMIC
+    SELECT * FROM _dggs_cover(_dggs_wkb(geom), resolution, grid, mode);
+END;
+
+CREATE OR REPLACE FUNCTION _dggs_cells_rows(internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_cells_rows';
+
+CREATE OR REPLACE FUNCTION dggs_cells(resolution int, grid text = 'disdyakis') RETURNS SETOF dggs_cell
+IMMUTABLE PARALLEL SAFE STRICT ROWS 10000 SUPPORT _dggs_cells_rows LANGUAGE c
+AS 'MODULE_PATHNAME', 'dggs_cells';
+
+CREATE OR REPLACE FUNCTION _dggs_partition_bounds(region bytea, resolution int, parts int, grid text)
+RETURNS TABLE (part int, from_cell dggs_cell, to_cell dggs_cell, cells bigint)
+IMMUTABLE PARALLEL SAFE STRICT COST 10000 ROWS 10 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_partition_bounds';
+
+CREATE OR REPLACE FUNCTION _dggs_uncompact_rows(internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_uncompact_rows';
+
+CREATE OR REPLACE FUNCTION dggs_uncompact(cells dggs_cell[], resolution int) RETURNS SETOF dggs_cell
+IMMUTABLE PARALLEL SAFE STRICT ROWS 10000 SUPPORT _dggs_uncompact_rows LANGUAGE c
+AS 'MODULE_PATHNAME', 'dggs_uncompact';
+
+CREATE OR REPLACE FUNCTION _dggs_layer_combine(state internal, other internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_layer_combine';
+
+CREATE OR REPLACE AGGREGATE dggs_layer_agg(cell dggs_cell, value float8) (
+    SFUNC = _dggs_layer_step, FINALFUNC = _dggs_layer_final, STYPE = internal, COMBINEFUNC = _dggs_layer_combine,
+    SERIALFUNC = _dggs_layer_serialize, DESERIALFUNC = _dggs_layer_deserialize,
+    SSPACE = 262144, PARALLEL = SAFE
+);
+
+CREATE OR REPLACE FUNCTION _dggs_list_combine(state internal, other internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_list_combine';
+
+CREATE OR REPLACE FUNCTION _dggs_unnest_rows(internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_unnest_rows';
+
+CREATE OR REPLACE FUNCTION dggs_unnest(layer dggs_layer) RETURNS TABLE (cell dggs_cell, value float8)
+IMMUTABLE PARALLEL SAFE STRICT ROWS 10000 SUPPORT _dggs_unnest_rows LANGUAGE c
+AS 'MODULE_PATHNAME', 'dggs_unnest';
+
+ALTER OPERATOR = (dggs_layer, dggs_layer) SET (RESTRICT = eqsel, JOIN = eqjoinsel);
+-- ALTER OPERATOR can set these only from PostgreSQL 17 on.
+UPDATE pg_catalog.pg_operator SET oprcanhash = true, oprcanmerge = true
+WHERE oid = '= (dggs_layer, dggs_layer)'::regoperator;
+
+ALTER OPERATOR <> (dggs_layer, dggs_layer) SET (RESTRICT = neqsel, JOIN = neqjoinsel);
+
+CREATE OR REPLACE FUNCTION _dggs_layer_lt(dggs_layer, dggs_layer) RETURNS boolean
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE internal AS 'bytealt';
+
+CREATE OPERATOR < (
+    LEFTARG = dggs_layer, RIGHTARG = dggs_layer, FUNCTION = _dggs_layer_lt,
+    COMMUTATOR = >, NEGATOR = >=, RESTRICT = scalarltsel, JOIN = scalarltjoinsel
+);
+
+COMMENT ON OPERATOR < (dggs_layer, dggs_layer) IS
+    'Sorts before. The order of layers means nothing: it serves DISTINCT and indexes.';
+
+CREATE OR REPLACE FUNCTION _dggs_layer_le(dggs_layer, dggs_layer) RETURNS boolean
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE internal AS 'byteale';
+
+CREATE OPERATOR <= (
+    LEFTARG = dggs_layer, RIGHTARG = dggs_layer, FUNCTION = _dggs_layer_le,
+    COMMUTATOR = >=, NEGATOR = >, RESTRICT = scalarlesel, JOIN = scalarlejoinsel
+);
+
+COMMENT ON OPERATOR <= (dggs_layer, dggs_layer) IS 'Sorts before, or is equal.';
+
+CREATE OR REPLACE FUNCTION _dggs_layer_gt(dggs_layer, dggs_layer) RETURNS boolean
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE internal AS 'byteagt';
+
+CREATE OPERATOR > (
+    LEFTARG = dggs_layer, RIGHTARG = dggs_layer, FUNCTION = _dggs_layer_gt,
+    COMMUTATOR = <, NEGATOR = <=, RESTRICT = scalargtsel, JOIN = scalargtjoinsel
+);
+
+COMMENT ON OPERATOR > (dggs_layer, dggs_layer) IS 'Sorts after.';
+
+CREATE OR REPLACE FUNCTION _dggs_layer_ge(dggs_layer, dggs_layer) RETURNS boolean
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE internal AS 'byteage';
+
+CREATE OPERATOR >= (
+    LEFTARG = dggs_layer, RIGHTARG = dggs_layer, FUNCTION = _dggs_layer_ge,
+    COMMUTATOR = <=, NEGATOR = <, RESTRICT = scalargesel, JOIN = scalargejoinsel
+);
+
+COMMENT ON OPERATOR >= (dggs_layer, dggs_layer) IS 'Sorts after, or is equal.';
+
+CREATE OR REPLACE FUNCTION _dggs_layer_cmp(dggs_layer, dggs_layer) RETURNS int
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE internal AS 'byteacmp';
+
+CREATE OPERATOR CLASS dggs_layer_ops DEFAULT FOR TYPE dggs_layer USING btree AS
+    OPERATOR 1 <, OPERATOR 2 <=, OPERATOR 3 =, OPERATOR 4 >=, OPERATOR 5 >,
+    FUNCTION 1 _dggs_layer_cmp(dggs_layer, dggs_layer);
+
+COMMENT ON OPERATOR CLASS dggs_layer_ops USING btree IS 'Sorts layers by their bytes.';
+
+CREATE OR REPLACE FUNCTION _dggs_layer_hash(dggs_layer) RETURNS int
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE internal AS 'hashvarlena';
+
+CREATE OR REPLACE FUNCTION _dggs_layer_hash_extended(dggs_layer, bigint) RETURNS bigint
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE internal AS 'hashvarlenaextended';
+
+CREATE OPERATOR CLASS dggs_layer_ops DEFAULT FOR TYPE dggs_layer USING hash AS
+    OPERATOR 1 =,
+    FUNCTION 1 _dggs_layer_hash(dggs_layer),
+    FUNCTION 2 _dggs_layer_hash_extended(dggs_layer, bigint);
+
+COMMENT ON OPERATOR CLASS dggs_layer_ops USING hash IS 'Hashes layers.';
+
+CREATE OR REPLACE FUNCTION _dggs_apply(a dggs_layer, symbol text, b dggs_layer) RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_layer_with_layer';
+
+CREATE OR REPLACE AGGREGATE dggs_union(cell dggs_cell) (
+    SFUNC = _dggs_union_step, FINALFUNC = _dggs_union_final, STYPE = internal, COMBINEFUNC = _dggs_layer_combine,
+    SERIALFUNC = _dggs_layer_serialize, DESERIALFUNC = _dggs_layer_deserialize,
+    SSPACE = 262144, PARALLEL = SAFE
+);
+
+CREATE OR REPLACE AGGREGATE dggs_mosaic(layer dggs_layer) (
+    FINALFUNC = _dggs_mosaic_final, SFUNC = _dggs_list_step, STYPE = internal, COMBINEFUNC = _dggs_list_combine,
+    SERIALFUNC = _dggs_list_serialize, DESERIALFUNC = _dggs_list_deserialize,
+    SSPACE = 1048576, PARALLEL = SAFE
+);
+
+CREATE OR REPLACE FUNCTION _dggs_no_such_band(band int, bands int) RETURNS bytea
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_no_such_band';
+
+CREATE OR REPLACE FUNCTION _dggs_band(rast raster, band int) RETURNS bytea
+IMMUTABLE PARALLEL SAFE LANGUAGE sql
+RETURN CASE
+    WHEN ST_IsEmpty(rast) THEN NULL
+    WHEN band = 1 AND ST_NumBands(rast) = 1 THEN ST_AsWKB(rast, true)
+    WHEN band BETWEEN 1 AND ST_NumBands(rast) THEN ST_AsWKB(ST_Band(rast, ARRAY[band]), true)
+    ELSE _dggs_no_such_band(band, ST_NumBands(rast))
+END;
+
+CREATE OR REPLACE FUNCTION _dggs_quantize(
+    band bytea, resolution int, grid text, method text, region bytea, void_edges boolean
+)
+RETURNS TABLE (cell dggs_cell, value float8)
+IMMUTABLE PARALLEL SAFE COST 1000 ROWS 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_quantize';
+
+CREATE OR REPLACE FUNCTION _dggs_quantize(
+    tiles regclass, raster_column name, band int, resolution int, grid text, method text, region bytea,
+    void_edges boolean
+)
+RETURNS TABLE (cell dggs_cell, value float8)
+STABLE PARALLEL RESTRICTED COST 10000 ROWS 100000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_quantize_table';
+
+CREATE OR REPLACE FUNCTION _dggs_table_named(name text) RETURNS regclass
+STABLE PARALLEL RESTRICTED STRICT LANGUAGE plpgsql AS $$
+DECLARE
+    tiles regclass = to_regclass(name);
+BEGIN
+    IF tiles IS NULL THEN
+        -- A view that is being refreshed has a second heap, which is named after it.
+        WITH candidates AS (
+            SELECT t.oid, count(*) OVER () = 1 AS is_only,
+                array_position(ARRAY[v.relnamespace, to_regnamespace(quote_ident(current_user)), to_regnamespace('public')]::oid[],
+                    t.relnamespace) AS rank
+            FROM pg_catalog.pg_class AS v
+            JOIN pg_catalog.pg_class AS heap ON heap.relname = ('pg_temp_' || v.oid)::name
+            JOIN pg_catalog.pg_class AS t ON ARRAY[t.relname::text] = parse_ident(name) AND t.relkind IN ('r', 'p', 'v', 'm', 'f')
+            WHERE v.relkind = 'm' AND has_schema_privilege(t.relnamespace, 'USAGE') AND t.relpersistence <> 't'
+        )
+        SELECT oid INTO tiles FROM candidates WHERE is_only OR rank IS NOT NULL ORDER BY rank LIMIT 1;
+        IF tiles IS NOT NULL THEN
+            RAISE NOTICE 'the table "%" is not on the search_path, so % is read', name, tiles
+                USING HINT = format('Bind the view to its table: write %L::regclass.', tiles);
+        END IF;
+    END IF;
+    RETURN coalesce(tiles, name::regclass);
+END
+$$;
+
+CREATE OR REPLACE FUNCTION dggs_quantize(
+    tiles text, raster_column name, resolution int = NULL, grid text = 'disdyakis', method text = 'bilinear',
+    band int = 1, region geometry = NULL, void_edges boolean = false
+)
+RETURNS TABLE (cell dggs_cell, value float8)
+STABLE PARALLEL RESTRICTED ROWS 100000 LANGUAGE sql
+BEGIN ATOMIC
+    SELECT * FROM dggs_quantize(
+        _dggs_table_named(tiles), raster_column, resolution, grid, method, band, region, void_edges
+    );
+END;
+
+COMMENT ON FUNCTION dggs_quantize(text, name, int, text, text, int, geometry, boolean) IS
+    'The same for a table''s name as text, which is looked up at each call. In a view, cast it to regclass.';
+
+COMMENT ON FUNCTION dggs_quantize(text, name, text, text, text, int, geometry, boolean) IS
+    'The same for a table''s name as text, which is looked up at each call. In a view, cast it to regclass.';
+
+CREATE OR REPLACE FUNCTION _dggs_quantize_tiles(
+    tiles regclass, raster_column name, band int, resolution int, grid text, method text, region bytea,
+    void_edges boolean, tile_resolution int
+)
+RETURNS TABLE (tile dggs_cell, layer dggs_layer)
+STABLE PARALLEL RESTRICTED COST 10000 ROWS 100 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_quantize_tiles';
+
+CREATE OR REPLACE FUNCTION _dggs_distance_transform_rows(internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_distance_transform_rows';
+
+CREATE OR REPLACE FUNCTION _dggs_distance_transform(
+    geom bytea, base int, target int, region bytea, grid text, use_spheroid boolean, signed boolean,
+    max_distance float8
+)
+RETURNS TABLE (cell dggs_cell, distance float8)
+IMMUTABLE PARALLEL SAFE COST 1000 ROWS 10000 SUPPORT _dggs_distance_transform_rows LANGUAGE c
+AS 'MODULE_PATHNAME', 'dggs_distance_transform';
+
+CREATE OR REPLACE FUNCTION dggs_distance_transform(
+    geom geometry, base int, target int, region geometry = NULL, grid text = 'disdyakis',
+    use_spheroid boolean = true, signed boolean = false, max_distance float8 = NULL
+)
+RETURNS TABLE (cell dggs_cell, distance float8)
+IMMUTABLE PARALLEL SAFE ROWS 10000 SUPPORT _dggs_distance_transform_rows LANGUAGE sql
+BEGIN ATOMIC
+    SELECT * FROM _dggs_distance_transform(
+        _dggs_wkb(geom), base, target, _dggs_wkb(region), grid, use_spheroid, signed, max_distance
+    );
+END;
+
+CREATE OR REPLACE FUNCTION _dggs_distance_transform_stats(
+    geom bytea, base int, target int, region bytea, grid text, step int, OUT cells bigint,
+    OUT operations bigint
+)
+IMMUTABLE PARALLEL SAFE COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_distance_transform_stats';
+
+CREATE OR REPLACE FUNCTION _dggs_priority_combine(state point, other point) RETURNS point
+IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_priority_combine';
+
+CREATE OR REPLACE FUNCTION _dggs_on_earth(geom bytea) RETURNS bytea
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_on_earth';
+
+CREATE OR REPLACE FUNCTION _dggs_geojson(geom geometry) RETURNS jsonb
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE sql
+RETURN ST_AsGeoJSON(CASE
+    WHEN ST_GeometryType(geom) IN ('ST_GeometryCollection', 'ST_PolyhedralSurface')
+    THEN (SELECT ST_Collect(part.geom) FROM ST_Dump(geom) AS part)
+    ELSE geom
+END, 9, 0)::jsonb;
+
+CREATE OR REPLACE FUNCTION dggs_metadata(
+    layer dggs_layer, source jsonb = NULL, control geometry = NULL, source_values geometry = NULL,
+    extent geometry = NULL
+)
+RETURNS jsonb
+STABLE PARALLEL SAFE LANGUAGE sql
+BEGIN ATOMIC
+    SELECT jsonb_build_object(
+        'type', 'Feature',
+        'geometry', _dggs_geojson(ST_GeomFromEWKB(coalesce(_dggs_on_earth(_dggs_wkb(extent)), _dggs_outline(layer)))),
+        'properties', jsonb_build_object(
+            'source_name', NULL, 'institution', NULL, 'license', NULL, 'crs', NULL,
+            'horizontal_resolution', NULL, 'vertical_resolution', NULL, 'source_accuracy', NULL,
+            'vertical_datum', NULL, 'vertical_unit', NULL, 'void_data', NULL
+        ) || (SELECT coalesce(jsonb_object_agg(key, value), '{}') FROM jsonb_each(source)) || jsonb_build_object(
+            'grid', dggs_grid(layer), 'projection', d.projection, 'cell_shape', d.shape, 'aperture', d.aperture,
+            'orientation_latitude', d.latitude, 'orientation_longitude', d.longitude,
+            'orientation_azimuth', d.azimuth, 'resolution', r.resolution, 'cell_area', r.area,
+            'centroid_spacing', r.spacing, 'cells', dggs_count(layer), 'precision_decimals', d.decimals,
+            'rmse_control', (dggs_accuracy(layer, control)).rmse,
+            'rmse_source', (dggs_accuracy(layer, source_values)).rmse
+        )
+    )
+    FROM _dggs_definition(dggs_grid(layer), dggs_resolution(layer)) AS d, dggs_resolutions(dggs_grid(layer)) AS r
+    WHERE r.resolution = dggs_resolution(layer);
+END;
+
+CREATE OR REPLACE FUNCTION _dggs_variogram(points bytea, lag float8, cutoff float8)
+RETURNS TABLE (distance float8, semivariance float8, pairs bigint)
+IMMUTABLE PARALLEL SAFE COST 10000 ROWS 15 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_variogram';
+
+CREATE OR REPLACE FUNCTION _dggs_krige(
+    points bytea, resolution int, grid text, region bytea, variogram text, neighbors int, mean float8,
+    max_distance float8, search text
+)
+RETURNS TABLE (cell dggs_cell, value float8, variance float8)
+IMMUTABLE PARALLEL SAFE COST 10000 ROWS 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_krige';
+
+CREATE OR REPLACE FUNCTION _dggs_cross_validate(
+    points bytea, variogram text, neighbors int, mean float8, max_distance float8, search text
+)
+RETURNS TABLE (seq int, observed float8, value float8, variance float8)
+IMMUTABLE PARALLEL SAFE COST 10000 ROWS 1000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_cross_validate';
+
+CREATE OR REPLACE FUNCTION _dggs_simulate(
+    points bytea, resolution int, grid text, region bytea, variogram text, neighbors int, realizations int,
+    seed bigint
+)
+RETURNS TABLE (realization int, layer dggs_layer)
+IMMUTABLE PARALLEL SAFE COST 10000 ROWS 100 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_simulate';
+
+CREATE OR REPLACE FUNCTION _dggs_generalize(
+    classes_is_raster boolean, classes dggs_layer, min_area float8, distances text, weights float8[],
+    iterations bigint, seed bigint, enforce_min_area boolean
+)
+RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE COST 100000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_generalize';
+
+CREATE OR REPLACE FUNCTION _dggs_generalize_levels(
+    classes_is_raster boolean, classes dggs_layer, min_area float8, distances text, weights float8[],
+    iterations bigint, seed bigint, enforce_min_area boolean, min_areas float8[]
+)
+RETURNS TABLE (min_area float8, result dggs_layer)
+IMMUTABLE PARALLEL SAFE COST 100000 ROWS 3 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_generalize_levels';
+
+CREATE OR REPLACE FUNCTION _dggs_generalize_trace(
+    classes_is_raster boolean, classes dggs_layer, min_area float8, distances text, weights float8[],
+    iterations bigint, seed bigint, enforce_min_area boolean
+)
+RETURNS TABLE (iteration bigint, temperature float8, energy float8)
+IMMUTABLE PARALLEL SAFE COST 100000 ROWS 200 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_generalize_trace';
+
+CREATE OR REPLACE FUNCTION _dggs_generalization_cost(
+    classes_is_raster boolean, classes dggs_layer, result_is_raster boolean, result dggs_layer,
+    min_area float8, distances text, weights float8[], OUT total float8, OUT area float8, OUT shape float8,
+    OUT taxonomic float8, OUT proportion float8, OUT patches bigint, OUT small_patches bigint
+)
+IMMUTABLE PARALLEL SAFE COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_generalization_cost';
+
+CREATE OR REPLACE FUNCTION _dggs_generalize(
+    classes_is_raster boolean, classes bytea, min_area float8, distances text, weights float8[],
+    iterations bigint, seed bigint, enforce_min_area boolean
+)
+RETURNS bytea
+IMMUTABLE PARALLEL SAFE COST 100000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_generalize';
+
+CREATE OR REPLACE FUNCTION _dggs_generalize_levels(
+    classes_is_raster boolean, classes bytea, min_area float8, distances text, weights float8[],
+    iterations bigint, seed bigint, enforce_min_area boolean, min_areas float8[]
+)
+RETURNS TABLE (min_area float8, result bytea)
+IMMUTABLE PARALLEL SAFE COST 100000 ROWS 3 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_generalize_levels';
+
+CREATE OR REPLACE FUNCTION _dggs_generalize_trace(
+    classes_is_raster boolean, classes bytea, min_area float8, distances text, weights float8[],
+    iterations bigint, seed bigint, enforce_min_area boolean
+)
+RETURNS TABLE (iteration bigint, temperature float8, energy float8)
+IMMUTABLE PARALLEL SAFE COST 100000 ROWS 200 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_generalize_trace';
+
+CREATE OR REPLACE FUNCTION _dggs_generalization_cost(
+    classes_is_raster boolean, classes bytea, result_is_raster boolean, result bytea, min_area float8,
+    distances text, weights float8[], OUT total float8, OUT area float8, OUT shape float8,
+    OUT taxonomic float8, OUT proportion float8, OUT patches bigint, OUT small_patches bigint
+)
+IMMUTABLE PARALLEL SAFE COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_generalization_cost';
+
+CREATE OR REPLACE FUNCTION _dggs_weighted_step(state point, value float8, variance float8) RETURNS point
+IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_weighted_step';
+
+CREATE OR REPLACE FUNCTION _dggs_weighted_combine(state point, other point) RETURNS point
+IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_weighted_combine';
+
+CREATE OR REPLACE FUNCTION _dggs_fuzzy_step(state point, value float8, variance float8) RETURNS point
+IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_fuzzy_step';
+
+CREATE OR REPLACE FUNCTION _dggs_survey_dem(surveys bytea[], resolution int, grid text, region bytea, method text)
+RETURNS TABLE (cell dggs_cell, value float8, variance float8)
+IMMUTABLE PARALLEL SAFE COST 10000 ROWS 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_survey_dem';
+
+CREATE OR REPLACE AGGREGATE dggs_fertility_index(layer dggs_layer) (
+    FINALFUNC = _dggs_fertility_final, SFUNC = _dggs_list_step, STYPE = internal, COMBINEFUNC = _dggs_list_combine,
+    SERIALFUNC = _dggs_list_serialize, DESERIALFUNC = _dggs_list_deserialize,
+    SSPACE = 1048576, PARALLEL = SAFE
+);
+
+CREATE OR REPLACE FUNCTION _dggs_simulate_dem(
+    elevation dggs_layer, reference bytea, rmse float8, error_range float8, realizations int, seed bigint
+)
+RETURNS TABLE (realization int, layer dggs_layer)
+IMMUTABLE PARALLEL SAFE COST 10000 ROWS 50 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_simulate_dem';
+
+CREATE OR REPLACE FUNCTION _dggs_ensemble_combine(state internal, other internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_ensemble_combine';
+
+CREATE OR REPLACE AGGREGATE dggs_ensemble(layer dggs_layer) (
+    SFUNC = _dggs_ensemble_step, STYPE = internal, FINALFUNC = _dggs_ensemble_final,
+    COMBINEFUNC = _dggs_ensemble_combine, SERIALFUNC = _dggs_ensemble_serialize,
+    DESERIALFUNC = _dggs_ensemble_deserialize,
+    SSPACE = 1048576, PARALLEL = SAFE
+);
+
+CREATE OR REPLACE FUNCTION _dggs_resample_passes(regions bytea, passes bytea, speed float8, turn_speed float8)
+RETURNS TABLE (pass int, geom bytea, length float8, minutes float8, transfer float8)
+IMMUTABLE PARALLEL SAFE STRICT COST 10000 ROWS 50 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_resample_passes';
+
+CREATE OR REPLACE FUNCTION _dggs_times(loss dggs_layer, name text, factor dggs_layer) RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_times_layer';
+
+CREATE OR REPLACE FUNCTION _dggs_select_sites(
+    field bytea, performance dggs_layer, elevation dggs_layer, zones dggs_layer, zone_count int,
+    headland float8, spacing float8, previous bytea, avoid bytea, weights float8[], quantile float8
+)
+RETURNS TABLE (
+    zone int, rank int, cell dggs_cell, error float8, performance_gap float8, zone_distance float8,
+    previous_distance float8, slope float8, note text
+)
+IMMUTABLE PARALLEL SAFE COST 10000 ROWS 6 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_select_sites';
+
+CREATE OR REPLACE FUNCTION _dggs_site_scores(
+    field bytea, performance dggs_layer, elevation dggs_layer, zones dggs_layer, zone_count int,
+    headland float8, spacing float8, previous bytea, avoid bytea, weights float8[], quantile float8
+)
+RETURNS TABLE (
+    cell dggs_cell, zone int, error float8, performance_gap float8, zone_distance float8,
+    previous_distance float8, slope float8, excluded text
+)
+IMMUTABLE PARALLEL SAFE COST 10000 ROWS 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_site_scores';
+
+CREATE OR REPLACE FUNCTION _dggs_site_report(
+    field bytea, performance dggs_layer, elevation dggs_layer, zones dggs_layer, zone_count int,
+    headland float8, spacing float8, previous bytea, avoid bytea, weights float8[], quantile float8
+)
+RETURNS TABLE (
+    zone int, objective text, at_site float8, mean float8, improvement float8, best float8, min float8,
+    max float8
+)
+IMMUTABLE PARALLEL SAFE COST 10000 ROWS 18 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_site_report';
+
+CREATE OR REPLACE FUNCTION _dggs_best_site_step(
+    state internal, cell dggs_cell, objectives float8[], weights float8[], maximize boolean[]
+)
+RETURNS internal
+IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_best_site_step';
+
+CREATE OR REPLACE FUNCTION _dggs_best_site_combine(state internal, other internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_best_site_combine';
+
+CREATE OR REPLACE AGGREGATE dggs_best_site(cell dggs_cell, objectives float8[], weights float8[], maximize boolean[]) (
+    SFUNC = _dggs_best_site_step, STYPE = internal, FINALFUNC = _dggs_best_site_final,
+    COMBINEFUNC = _dggs_best_site_combine, SERIALFUNC = _dggs_best_site_serialize,
+    DESERIALFUNC = _dggs_best_site_deserialize,
+    SSPACE = 262144, PARALLEL = SAFE
+);
+
+CREATE OR REPLACE FUNCTION _dggs_may_read(tiles regclass) RETURNS boolean
+STABLE PARALLEL SAFE STRICT LANGUAGE sql
+RETURN has_table_privilege(tiles, 'SELECT') AND (
+    SELECT has_schema_privilege(relnamespace, 'USAGE') AND NOT relrowsecurity FROM pg_class WHERE oid = tiles
+);
+
+CREATE OR REPLACE FUNCTION _dggs_quantize_given(
+    rasters raster[], tiles regclass, raster_column name, band int, resolution int, grid text, method text,
+    region bytea, void_edges boolean
+)
+RETURNS TABLE (cell dggs_cell, value float8)
+STABLE PARALLEL RESTRICTED COST 10000 ROWS 100000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_quantize_given';
+
+CREATE OR REPLACE FUNCTION _dggs_published_quantize(
+    rasters raster[], tiles regclass, raster_column name, resolution int = NULL, grid text = 'disdyakis',
+    method text = 'bilinear', band int = 1, region geometry = NULL, void_edges boolean = false
+)
+RETURNS TABLE (cell dggs_cell, value float8)
+STABLE PARALLEL RESTRICTED ROWS 100000 LANGUAGE sql
+BEGIN ATOMIC
+    SELECT * FROM _dggs_quantize_given(
+        rasters, tiles, raster_column, band, resolution, grid, method, _dggs_wkb(region), void_edges
+    );
+END;
+
+CREATE OR REPLACE FUNCTION _dggs_published_quantize(
+    rasters raster[], tiles regclass, raster_column name, resolution text, grid text = 'disdyakis',
+    method text = 'bilinear', band int = 1, region geometry = NULL, void_edges boolean = false
+)
+RETURNS TABLE (cell dggs_cell, value float8)
+STABLE PARALLEL RESTRICTED ROWS 100000 LANGUAGE sql
+BEGIN ATOMIC
+    SELECT * FROM _dggs_published_quantize(
+        rasters, tiles, raster_column, resolution::int, grid, method, band, region, void_edges
+    );
+END;
+
+CREATE OR REPLACE FUNCTION _dggs_quantize_given_tiles(
+    rasters raster[], tiles regclass, raster_column name, band int, resolution int, grid text, method text,
+    region bytea, void_edges boolean, tile_resolution int
+)
+RETURNS TABLE (tile dggs_cell, layer dggs_layer)
+STABLE PARALLEL RESTRICTED COST 10000 ROWS 100 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_quantize_given_tiles';
+
+CREATE OR REPLACE FUNCTION _dggs_published_quantize_tiles(
+    rasters raster[], tiles regclass, raster_column name, tile_resolution int, resolution int = NULL,
+    grid text = 'disdyakis', method text = 'bilinear', band int = 1, region geometry = NULL,
+    void_edges boolean = false
+)
+RETURNS TABLE (tile dggs_cell, layer dggs_layer)
+STABLE PARALLEL RESTRICTED ROWS 100 LANGUAGE sql
+BEGIN ATOMIC
+    SELECT * FROM _dggs_quantize_given_tiles(
+        rasters, tiles, raster_column, band, resolution, grid, method, _dggs_wkb(region), void_edges, tile_resolution
+    );
+END;
+
+CREATE OR REPLACE FUNCTION _dggs_with_bound_tables(probe regclass) RETURNS text
+STABLE PARALLEL RESTRICTED STRICT LANGUAGE plpgsql AS $$
+DECLARE
+    literal CONSTANT text = $re$'((?:[^']|'')*)'$re$;
+    query text = rtrim(pg_get_viewdef(probe), ';');
+    call text[];
+    tiles regclass;
+    raster_column name;
+BEGIN
+    FOR call IN SELECT DISTINCT regexp_matches(query, format(
+        '(\mdggs_(quantize(?:_tiles)?)\((?:tiles => )?%1$s::(?:text|regclass), (?:raster_column => )?%1$s::name)', literal
+    ), 'g') LOOP
+        tiles = replace(call[3], '''''', '''');
+        raster_column = replace(call[4], '''''', '''');
+        query = replace(query, call[1], format(
+            '_dggs_published_%1$s(CASE WHEN NOT %2$s._dggs_may_read(%3$L) THEN ARRAY(SELECT t.%4$I FROM %3$s AS t) END, '
+            '%3$L::regclass, %4$L::name',
+            call[2], (SELECT extnamespace::regnamespace FROM pg_catalog.pg_extension WHERE extname = 'dggs'),
+            tiles, raster_column));
+    END LOOP;
+    -- Where named arguments come in another order, only the name is bound.
+    RETURN regexp_replace(query, format('(\mdggs_quantize\(.*\mtiles => %s)::text', literal), '\1::regclass::text', 'gn');
+END
+$$;
+
+CREATE OR REPLACE FUNCTION dggs_publish(name text, query text, materialized boolean = false, style text = NULL)
+RETURNS regclass
+VOLATILE PARALLEL UNSAFE LANGUAGE plpgsql AS $$
+DECLARE
+    postgis CONSTANT regnamespace = (SELECT extnamespace FROM pg_catalog.pg_extension WHERE extname = 'postgis');
+    body text = rtrim(query, E'; \t\r\n');
+    parts text[];
+    target text;
+    columns text;
+    probe refcursor;
+BEGIN
+    IF name IS NULL OR query IS NULL THEN
+        RETURN NULL;
+    END IF;
+    BEGIN
+        parts = parse_ident(name);
+    EXCEPTION WHEN invalid_parameter_value THEN
+        parts = ARRAY[name];
+    END;
+    IF cardinality(parts) > 2 OR parts[1] = '' THEN
+        RAISE invalid_name USING MESSAGE = format('"%s" is not a name for a view', name), HINT = 'Use name or schema.name.';
+    END IF;
+    target = concat_ws('.', quote_ident(parts[1]), quote_ident(parts[2]));
+
+    -- Only one whole statement opens as a cursor, so the query cannot break out of the view. It is not run.
+    BEGIN
+        OPEN probe NO SCROLL FOR EXECUTE body;
+        CLOSE probe;
+        EXECUTE format(E'CREATE VIEW %s AS SELECT * FROM (\n%s\n) AS q', target, body);
+    EXCEPTION
+        WHEN invalid_cursor_definition THEN
+            RAISE invalid_parameter_value USING MESSAGE = 'the query must be a single SELECT',
+                HINT = 'Pass one query that returns a column named cell.';
+        WHEN duplicate_table THEN
+            RAISE duplicate_table USING MESSAGE = format('%s already exists', target),
+                HINT = 'Drop it first, or choose another name.';
+    END;
+    IF cardinality(parts) = 1 THEN
+        target = format('%I.%s', current_schema, target);
+    END IF;
+    IF NOT EXISTS (
+        SELECT FROM pg_catalog.pg_attribute
+        WHERE attrelid = target::regclass AND attname = 'cell' AND atttypid = pg_typeof(NULL::@extschema@.dggs_cell)
+    ) THEN
+        RAISE undefined_column USING MESSAGE = 'the query returns no column named cell of type dggs_cell',
+            HINT = 'Name the column of cells with AS cell.';
+    END IF;
+    columns = @extschema@._dggs_published_columns(target::regclass, postgis);
+    body = @extschema@._dggs_with_bound_tables(target::regclass);
+    EXECUTE format('DROP VIEW %s', target);
+
+    EXECUTE format(
+        E'CREATE %1$s VIEW %2$s AS SELECT q.cell::bigint AS id, '
+        '%3$s.st_multi(%4$s.dggs_boundary(q.cell))::%3$s.geometry(MultiPolygon, 4326) AS geom, %5$s '
+        'FROM (\n%6$s\n) AS q WHERE q.cell IS NOT NULL',
+        CASE WHEN materialized THEN 'MATERIALIZED' END, target, postgis,
+        (SELECT extnamespace::regnamespace FROM pg_catalog.pg_extension WHERE extname = 'dggs'), columns, body);
+    IF materialized THEN
+        BEGIN
+            EXECUTE format('CREATE UNIQUE INDEX ON %s (id)', target);
+        EXCEPTION WHEN unique_violation THEN
+            RAISE unique_violation USING MESSAGE = 'the query returns a cell more than once',
+                HINT = 'QGIS needs one row for each cell. Combine the rows with GROUP BY cell.';
+        END;
+        EXECUTE format('CREATE INDEX ON %1$s USING gist (geom); ANALYZE %1$s', target);
+    END IF;
+    PERFORM @extschema@.dggs_set_style(target::regclass, style);
+    RETURN target::regclass;
+END
+$$;
+
+DO $$
+DECLARE
+    helper regprocedure;
+BEGIN
+    FOR helper IN
+        SELECT p.oid
+        FROM pg_proc AS p
+        JOIN pg_depend AS d ON d.classid = 'pg_proc'::regclass AND d.objid = p.oid AND d.deptype = 'e'
+        JOIN pg_extension AS e ON e.oid = d.refobjid
+        WHERE e.extname = 'dggs' AND starts_with(p.proname, '_')
+    LOOP
+        EXECUTE format('COMMENT ON FUNCTION %s IS %L', helper, 'Internal to dggs. It may change in any release.');
+    END LOOP;
+END
+$$;

@@ -1,0 +1,54 @@
+//! Finds the objects of this extension. Unlike a look-up by name in SQL, that needs no right on its schema.
+//!
+//! `beside` is always some function of the extension. A database that has not been updated yet lacks the
+//! objects of the newest release.
+
+use std::ffi::CStr;
+
+use pgrx::pg_sys::SysCacheIdentifier::{OPERNAMENSP, PROCNAMEARGSNSP, TYPENAMENSP};
+use pgrx::pg_sys::{self, Datum, InvalidOid, Oid};
+
+/// Every catalog has its `oid` first.
+const OID_COLUMN: i16 = 1;
+
+fn find(cache: u32, name: &CStr, [second, third, fourth]: [Datum; 3]) -> Option<Oid> {
+    // SAFETY: the callers give the keys that the cache has.
+    let found = unsafe {
+        pg_sys::GetSysCacheOid(cache as i32, OID_COLUMN, name.as_ptr().into(), second, third, fourth)
+    };
+    (found != InvalidOid).then_some(found)
+}
+
+fn schema(beside: Oid) -> Datum {
+    // SAFETY: any oid may be asked for.
+    unsafe { pg_sys::get_func_namespace(beside) }.into()
+}
+
+pub(super) fn own_function(beside: Oid, name: &CStr, arguments: &[Oid]) -> Option<Oid> {
+    // SAFETY: the count is that of the array.
+    let arguments = unsafe { pg_sys::buildoidvector(arguments.as_ptr(), arguments.len() as i32) };
+    find(PROCNAMEARGSNSP, name, [arguments.into(), schema(beside), Datum::null()])
+}
+
+pub(super) fn own_type(beside: Oid, name: &CStr) -> Oid {
+    find(TYPENAMENSP, name, [schema(beside), Datum::null(), Datum::null()])
+        .expect("every release has its types")
+}
+
+/// With `operand` on both sides.
+pub(super) fn own_operator(beside: Oid, name: &CStr, operand: Oid) -> Oid {
+    find(OPERNAMENSP, name, [operand.into(), operand.into(), schema(beside)])
+        .expect("every release has its operators")
+}
+
+pub(super) fn may_use_schema(schema: Oid) -> bool {
+    let usage = pg_sys::ACL_USAGE as pg_sys::AclMode;
+    // SAFETY: the schema exists.
+    let verdict = unsafe {
+        cfg_select! {
+            feature = "pg15" => pg_sys::pg_namespace_aclcheck(schema, pg_sys::GetUserId(), usage),
+            _ => pg_sys::object_aclcheck(pg_sys::NamespaceRelationId, schema, pg_sys::GetUserId(), usage),
+        }
+    };
+    verdict == pg_sys::AclResult::ACLCHECK_OK
+}

@@ -1,0 +1,22 @@
+//! The files of the installation script, in order. scripts/stage.sh and `cargo pgrx` both read this list.
+
+use pgrx::{extension_sql_file, pg_module_magic};
+
+pg_module_magic!();
+
+extension_sql_file!("../sql/cell.sql", name = "cell");
+extension_sql_file!("../sql/grid.sql", name = "grid", requires = ["cell"]);
+extension_sql_file!("../sql/layer.sql", name = "layer", requires = ["grid"]);
+extension_sql_file!("../sql/raster.sql", name = "raster", requires = ["layer"]);
+extension_sql_file!("../sql/distance.sql", name = "distance", requires = ["raster"]);
+extension_sql_file!("../sql/terrain.sql", name = "terrain", requires = ["distance"]);
+extension_sql_file!("../sql/geostat.sql", name = "geostat", requires = ["terrain"]);
+extension_sql_file!("../sql/generalize.sql", name = "generalize", requires = ["geostat"]);
+extension_sql_file!("../sql/hydrology.sql", name = "hydrology", requires = ["generalize"]);
+extension_sql_file!("../sql/survey.sql", name = "survey", requires = ["hydrology"]);
+extension_sql_file!("../sql/zones.sql", name = "zones", requires = ["survey"]);
+extension_sql_file!("../sql/uncertainty.sql", name = "uncertainty", requires = ["zones"]);
+extension_sql_file!("../sql/sites.sql", name = "sites", requires = ["uncertainty"]);
+extension_sql_file!("../sql/styles.sql", name = "styles", requires = ["sites"]);
+extension_sql_file!("../sql/publish.sql", name = "publish", requires = ["styles"]);
+extension_sql_file!("../sql/comments.sql", name = "comments", finalize);

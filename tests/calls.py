@@ -1,0 +1,101 @@
+"""Calls of every public function, made from the catalog, so that a new function joins the tests unasked.
+
+A new argument needs an entry in USUAL only if no usual value of its type suits it.
+"""
+
+from dataclasses import dataclass
+
+FUNCTIONS = """
+SELECT proname, proargtypes::regtype[]::text[], pronargdefaults, provariadic <> 0, provolatile = 'v',
+    ARRAY(SELECT name FROM unnest(proargnames, proargmodes) AS a (name, mode) WHERE coalesce(mode, 'i') IN ('i', 'v'))
+FROM pg_proc AS p JOIN pg_depend ON objid = p.oid AND classid = 'pg_proc'::regclass AND deptype = 'e'
+JOIN pg_extension AS e ON e.oid = refobjid AND extname = 'dggs'
+WHERE NOT starts_with(proname, '_') ORDER BY p.oid::regprocedure::text"""
+
+# A synthetic field of some 4 ha, with all that the functions take.
+TABLES = """
+CREATE TABLE tiles AS SELECT ST_MapAlgebra(ST_AddBand(ST_MakeEmptyRaster(20, 20, 5e5, 5000200, 10, -10, 0, 0, 32631),
+    '32BF'::text, 0), 1, NULL, '1 + ([rast.x] + [rast.y]) / 14') AS rast;
+CREATE TABLE farm AS SELECT field, dggs_cell(ST_Centroid(field), 18) AS cell,
+    (SELECT dggs_layer_agg(c, 1 + floor((ST_X(p) - 5e5) / 70) + floor((ST_Y(p) - 5e6) / 120))
+     FROM dggs_cover(field, 18) AS c, ST_Transform(dggs_center(c), 32631) AS p) AS layer,
+    (SELECT ST_Collect(ST_PointZ(5e5 + 20 * (n / 20), 5e6 + 10 * abs(n % 40 - 19.5), 5 + sin(n / 9.0), 32631) ORDER BY n)
+     FROM generate_series(0, 199) AS n) AS points,
+    (SELECT ST_Collect(ST_MakeLine(ST_Point(5e5 + 40 * n, 5e6, 32631), ST_Point(5e5 + 40 * n, 5000200, 32631)))
+     FROM generate_series(0, 4) AS n) AS lines
+FROM ST_MakeEnvelope(5e5, 5e6, 500200, 5000200, 32631) AS field;
+CREATE TABLE drawn AS SELECT 1 AS value, field AS geom FROM farm"""
+
+
+def of_farm(expression):
+    return f"(SELECT {expression} FROM farm)"
+
+
+# By function and argument, by argument, or by type.
+USUAL = {
+    "boolean": "false",
+    "bigint": "1",
+    "integer": "2",
+    "double precision": "1",
+    "dggs_cell": of_farm("cell"),
+    "dggs_layer": of_farm("layer"),
+    "geometry": of_farm("field"),
+    "raster": "(SELECT rast FROM tiles)",
+    "regclass": "'tiles'",
+    "tiles": "'tiles'",
+    "raster_column": "'rast'",
+    "relation": "'drawn'",
+    "style": "'zones'",
+    "name": "'published'",
+    "query": "'SELECT cell FROM farm'",
+    "id": "'5-2800'",
+    "grid": "'disdyakis'",
+    "statistic": "'mean'",
+    "resolution": "18",
+    "target": "18",
+    "tile_resolution": "15",
+    "dggs_cells resolution": "3",
+    "dggs_pyramid resolution": "15",
+    "point": of_farm("ST_Centroid(field)"),
+    "points": of_farm("points"),
+    "track": of_farm("points"),
+    "control": of_farm("points"),
+    "surveys": of_farm("ARRAY[points]"),
+    "passes": of_farm("lines"),
+    "dggs_simulate_dem reference": of_farm("points"),
+}
+# Optional arguments without which a call is an error, or takes long.
+NEEDED = {"dggs_simulate_dem": ["reference"], "dggs_simulate": ["realizations"]}
+
+
+@dataclass(frozen=True)
+class Function:
+    name: str
+    types: list[str]
+    optional: int
+    is_variadic: bool
+    is_volatile: bool
+    names: list[str]
+
+    def usual(self, at):
+        name, sql_type = self.names[at], self.types[at]
+        for key in (f"{self.name} {name}", name, sql_type):
+            if key in USUAL:
+                return USUAL[key]
+        return f"ARRAY[{USUAL[sql_type.removesuffix('[]')]}]"
+
+    def call(self, odd=None):
+        """With the required arguments, and the values of `odd` by their position."""
+        odd, required = odd or {}, len(self.types) - self.optional
+        arguments = []
+        for at, (name, sql_type) in enumerate(zip(self.names, self.types, strict=True)):
+            if at < required or at in odd or name in NEEDED.get(self.name, []):
+                value = odd[at] if at in odd else self.usual(at)
+                value = value if sql_type == "record" else f"CAST({value} AS {sql_type})"
+                is_rest = self.is_variadic and at == len(self.types) - 1
+                arguments.append(("VARIADIC " if is_rest else "" if at < required else f"{name} => ") + value)
+        return f"{self.name}({', '.join(arguments)})"
+
+
+def functions(db):
+    return [Function(*row) for row in db.rows(FUNCTIONS)]
