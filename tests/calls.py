@@ -19,7 +19,8 @@ CREATE TABLE tiles AS SELECT ST_MapAlgebra(ST_AddBand(ST_MakeEmptyRaster(20, 20,
 CREATE TABLE farm AS SELECT field, dggs_cell(ST_Centroid(field), 18) AS cell,
     (SELECT dggs_layer_agg(c, 1 + floor((ST_X(p) - 5e5) / 70) + floor((ST_Y(p) - 5e6) / 120))
      FROM dggs_cover(field, 18) AS c, ST_Transform(dggs_center(c), 32631) AS p) AS layer,
-    (SELECT ST_Collect(ST_PointZ(5e5 + 20 * (n / 20), 5e6 + 10 * abs(n % 40 - 19.5), 5 + sin(n / 9.0), 32631) ORDER BY n)
+    (SELECT ST_Collect(ST_PointZ(5e5 + 20 * (n / 20), 5e6 + 10 * abs(n % 40 - 19.5), 5 + sin(n / 9.0), 32631)
+        ORDER BY n)
      FROM generate_series(0, 199) AS n) AS points,
     (SELECT ST_Collect(ST_MakeLine(ST_Point(5e5 + 40 * n, 5e6, 32631), ST_Point(5e5 + 40 * n, 5000200, 32631)))
      FROM generate_series(0, 4) AS n) AS lines

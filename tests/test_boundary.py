@@ -9,7 +9,8 @@ from harness import ROOT
 DECLARED = """
 SELECT p.oid::regprocedure::text, prosrc, proretset,
     ARRAY(SELECT ARRAY[coalesce(a.name, ''), t.typname::text]
-          FROM unnest(coalesce(proallargtypes, proargtypes), proargnames, proargmodes) WITH ORDINALITY AS a (id, name, mode, n)
+          FROM unnest(coalesce(proallargtypes, proargtypes), proargnames, proargmodes)
+              WITH ORDINALITY AS a (id, name, mode, n)
           JOIN pg_type AS t ON t.oid = a.id WHERE coalesce(a.mode, 'i') IN ('i', 'v') ORDER BY n),
     coalesce(
         (SELECT array_agg(ARRAY[a.name, t.typname::text] ORDER BY n)

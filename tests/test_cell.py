@@ -22,7 +22,8 @@ def assert_estimated(db, query):
 def ancestor(db, request):
     """Makes a table of a field's cells and one of some coarser cells, and gives one of those."""
     fine, coarse = (resolution(db, area, request.param) for area in (100, 40_000))
-    db.rows(f"""CREATE TABLE t AS SELECT dggs_cover({FIELD}, {fine}, '{request.param}') AS cell; CREATE INDEX ON t (cell);
+    db.rows(f"""CREATE TABLE t AS SELECT dggs_cover({FIELD}, {fine}, '{request.param}') AS cell;
+        CREATE INDEX ON t (cell);
         CREATE TABLE coarse AS SELECT cell FROM dggs_cover({FIELD}, {coarse}, '{request.param}', 'within') AS cell
         ORDER BY hashint8(cell::bigint) LIMIT 12; ANALYZE t, coarse; SET max_parallel_workers_per_gather = 0""")
     return db.value("SELECT cell FROM coarse LIMIT 1")
@@ -63,7 +64,8 @@ def test_containment_is_estimated_within_a_factor_of_five(db, ancestor):
         assert_estimated(db, f"SELECT * FROM t WHERE cell <@ '{cell}'")
     assert_estimated(db, f"SELECT * FROM t WHERE cell && '{ancestor}'")
     assert_estimated(db, f"SELECT * FROM t WHERE dggs_parent(dggs_parent('{ancestor}'::dggs_cell)) @> cell")
-    assert_estimated(db, "SELECT * FROM t WHERE cell <@ ANY ('%s')" % db.value("SELECT array_agg(cell) FROM coarse"))
+    ancestors = db.value("SELECT array_agg(cell) FROM coarse")
+    assert_estimated(db, f"SELECT * FROM t WHERE cell <@ ANY ('{ancestors}')")
     for operator in ("t.cell <@ c.cell", "c.cell @> t.cell", "t.cell && c.cell"):
         assert_estimated(db, f"SELECT * FROM t JOIN coarse AS c ON {operator}")
     assert_estimated(db, "SELECT * FROM t WHERE EXISTS (SELECT FROM coarse AS c WHERE t.cell <@ c.cell)")

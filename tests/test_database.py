@@ -228,11 +228,15 @@ def test_layers_can_be_grouped_and_joined(db, unused):
 
 def test_a_table_of_layers_is_replicated_with_its_full_identity():
     with cluster.throwaway(["wal_level = logical"]) as server:
-        source, copy = (server.create(name, "CREATE EXTENSION dggs CASCADE; CREATE TABLE t (n int, l dggs_layer)") for name in "ab")
+        source, copy = (
+            server.create(name, "CREATE EXTENSION dggs CASCADE; CREATE TABLE t (n int, l dggs_layer)") for name in "ab"
+        )
         source.rows("ALTER TABLE t REPLICA IDENTITY FULL; CREATE PUBLICATION p FOR TABLE t")
         source.rows("SELECT pg_create_logical_replication_slot('s', 'pgoutput')")
         link = f"host={server.home} dbname=a user=postgres"
-        copy.rows("CREATE SUBSCRIPTION s CONNECTION %s PUBLICATION p WITH (create_slot = false, copy_data = false)", link)
+        copy.rows(
+            "CREATE SUBSCRIPTION s CONNECTION %s PUBLICATION p WITH (create_slot = false, copy_data = false)", link
+        )
         source.rows("INSERT INTO t VALUES (1, %s); UPDATE t SET n = 2", surface(source, "x"))
         deadline = time.monotonic() + 30
         while copy.rows("SELECT * FROM t") != source.rows("SELECT * FROM t"):

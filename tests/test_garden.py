@@ -106,7 +106,9 @@ def prepare(db):
 
 def test_each_function_works_on_usual_arguments(db):
     for function in prepare(db):
-        assert db.value(f"SELECT count(*) FROM (SELECT {function.call()} AS r) AS t WHERE r::text IS NOT NULL"), function
+        assert db.value(f"SELECT count(*) FROM (SELECT {function.call()} AS r) AS t WHERE r::text IS NOT NULL"), (
+            function
+        )
 
 
 def test_each_odd_argument_gives_a_result_or_a_clear_error(db):

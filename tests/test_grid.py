@@ -263,7 +263,8 @@ def test_a_ring_that_spans_all_longitudes_means_what_a_flat_map_shows(db, grid, 
     "shape",
     [
         "ST_Segmentize(ST_MakeEnvelope(-170, -70, 170, 80, 4326), 0.1)",
-        "ST_Difference(ST_MakeEnvelope(-180, -90, 180, 90, 4326), ST_Segmentize(ST_MakeEnvelope(1, 1, 50, 40, 4326), 0.1))",
+        """ST_Difference(ST_MakeEnvelope(-180, -90, 180, 90, 4326), ST_Segmentize(ST_MakeEnvelope(1, 1, 50, 40,
+            4326), 0.1))""",
         "ST_GeomFromText('POLYGON((-180 1, 180 1, 0 80, -180 1))', 4326)",
     ],
 )
@@ -276,7 +277,10 @@ def test_other_shapes_of_the_world_equal_postgis_on_the_flat_map(db, shape):
     "ring, same",
     [
         ("-180 80, -90 80, 0 80, 90 80, 180 80, -180 80", "-90 80, 0 80, 90 80, 180 80, -90 80"),
-        ("170 0, 180 0, -180 0, -170 0, -170 9, -180 9, 180 9, 170 9, 170 0", "170 0, 190 0, 190 9, 180 9, 170 9, 170 0"),
+        (
+            "170 0, 180 0, -180 0, -170 0, -170 9, -180 9, 180 9, 170 9, 170 0",
+            "170 0, 190 0, 190 9, 180 9, 170 9, 170 0",
+        ),
     ],
 )
 def test_a_ring_that_only_steps_across_the_date_line_stays_on_the_sphere(db, ring, same):

@@ -44,7 +44,8 @@ def test_the_recipes_of_the_raster_page(server, tmp_path, size):
     assert mean(db, "dem") == pytest.approx(pixels(DEM).mean(), abs=0.2)
     assert mean(db, "heights") == pytest.approx(pixels(DEM).mean(), abs=0.2)
     assert mean(db, "unpacked") == pytest.approx(np.nanmean(red), rel=0.01)
-    ndvi = """SELECT avg(dggs_ndvi(r.value, n.value)) FROM dggs_quantize('red'::regclass, 'rast', method => 'nearest') AS r
+    ndvi = """SELECT avg(dggs_ndvi(r.value, n.value))
+        FROM dggs_quantize('red'::regclass, 'rast', method => 'nearest') AS r
               JOIN dggs_quantize('nir'::regclass, 'rast', method => 'nearest') AS n USING (cell)"""
     assert db.value(ndvi) == pytest.approx(np.nanmean((nir - red) / (nir + red)), abs=0.005)
     db.connection.close()

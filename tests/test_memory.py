@@ -14,7 +14,10 @@ LAYER = "(SELECT layer FROM maps)"
 @pytest.mark.parametrize("megabytes", [3, 20, 60])
 @pytest.mark.parametrize("threads", [1, 2])
 def test_memory_that_runs_out_is_an_error_and_the_connection_goes_on(db, megabytes, threads):
-    db.rows("CREATE TABLE maps AS SELECT dggs_layer_agg(c, c::bigint % 99) AS layer FROM dggs_children('disdyakis:1-0', 12) AS c")
+    db.rows(
+        """CREATE TABLE maps AS SELECT dggs_layer_agg(c, c::bigint % 99) AS layer
+            FROM dggs_children('disdyakis:1-0', 12) AS c"""
+    )
     small = f"SELECT ST_Width(dggs_as_raster(dggs_layer_agg(c, 1), %s)) FROM dggs_cover({FIELD}, 16) AS c"
     db.rows(f"SET dggs.threads = {threads}")
     width = db.value(small, 10)
@@ -48,7 +51,9 @@ def test_a_thread_that_cannot_start_is_out_of_memory(db):
 @pytest.mark.parametrize("order", ["root, c", "hashint8(c::bigint)"])
 @pytest.mark.parametrize("aggregate", ["dggs_count(dggs_layer_agg(c, 1))", "dggs_best_site(c, '{1}', '{1}', '{t}')"])
 def test_a_hash_aggregate_knows_its_size_and_spills(db, order, aggregate):
-    db.rows(f"CREATE TABLE t AS SELECT root, c FROM dggs_cells(1) AS root, dggs_children(root, 7) AS c ORDER BY {order}")
+    db.rows(
+        f"CREATE TABLE t AS SELECT root, c FROM dggs_cells(1) AS root, dggs_children(root, 7) AS c ORDER BY {order}"
+    )
     db.rows("ANALYZE t; SET enable_sort = off; SET max_parallel_workers_per_gather = 0; SET work_mem = '256kB'")
     db.rows("SET dggs.max_memory = '2MB'")
     text = plan(db, f"SELECT {aggregate} FROM t GROUP BY root")
@@ -58,7 +63,10 @@ def test_a_hash_aggregate_knows_its_size_and_spills(db, order, aggregate):
 
 def test_the_groups_of_an_aggregate_share_the_limit(db):
     db.rows("CREATE TABLE t AS SELECT root, c FROM dggs_cells(1) AS root, dggs_children(root, 7) AS c; ANALYZE t")
-    db.rows("SET enable_sort = off; SET max_parallel_workers_per_gather = 0; SET work_mem = '1GB'; SET dggs.max_memory = '1MB'")
+    db.rows(
+        """SET enable_sort = off; SET max_parallel_workers_per_gather = 0; SET work_mem = '1GB';
+            SET dggs.max_memory = '1MB'"""
+    )
     query = "SELECT dggs_count(dggs_layer_agg(c, 1)) FROM t GROUP BY root"
     with refused("dggs.max_memory", "enable_hashagg"):
         db.rows(query)

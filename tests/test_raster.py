@@ -226,7 +226,8 @@ def test_a_layer_comes_back_as_a_raster(db, grid):
 
 @pytest.mark.parametrize("constraints", ["", "CREATE INDEX ON t USING gist (ST_ConvexHull(rast))"])
 def test_a_region_finds_its_tiles_in_any_srid(db, constraints):
-    db.rows(f"""CREATE TABLE t AS SELECT ST_AddBand(ST_MakeEmptyRaster(50, 50, x, y, 10, -10, 0, 0, s), '32BF'::text, 1) AS rast
+    db.rows(f"""CREATE TABLE t AS SELECT ST_AddBand(ST_MakeEmptyRaster(50, 50, x, y, 10, -10, 0, 0, s),
+        '32BF'::text, 1) AS rast
         FROM (VALUES (7e5, 5e6, 32633), (3e5, 5e6, 32634), (7e5, 5e6, 32733)) AS v (x, y, s); {constraints}""")
     query = "SELECT (SELECT count(*) FROM dggs_quantize({}, region => ST_Envelope(t.rast))) FROM t"
     counts = db.column(query.format("'t'::regclass, 'rast'"))
@@ -290,7 +291,8 @@ def test_a_sum_is_conserved_on_any_map_and_cells(db, grid, name):
 def test_large_cells_get_the_parts_of_pixels_that_postgis_gives(db, level):
     pixels = np.random.default_rng(2).uniform(0, 9, (30, 30))
     db.rows("CREATE TABLE r AS SELECT %s::raster AS rast", files.raster_text(pixels, (5, 0.5, 0, 50, 0, -0.5), 4326))
-    query = """SELECT value, (SELECT sum(val * ST_Area(ST_Intersection(geom, outline)) / 0.25) FROM ST_PixelAsPolygons(rast))
+    query = """SELECT value, (SELECT sum(val * ST_Area(ST_Intersection(geom, outline)) / 0.25)
+        FROM ST_PixelAsPolygons(rast))
                FROM r, dggs_quantize(rast, %s, 'h3', 'sum'), dggs_boundary(cell) AS outline"""
     found, expected = np.array(db.rows(query, level)).T
     assert np.allclose(found, expected, atol=0.003 * expected.max())
@@ -299,9 +301,15 @@ def test_large_cells_get_the_parts_of_pixels_that_postgis_gives(db, level):
 @pytest.mark.parametrize("srid", [54008, 54009])
 def test_pixels_beyond_the_rim_of_a_world_map_spoil_no_mean(db, srid):
     y, x = np.mgrid[9.5e6:-9.5e6:39j, -19.75e6:19.75e6:80j]
-    reach = 20.04e6 * np.cos(np.clip(abs(y) - 3e5, 0, None) / 6.38e6) if srid == 54008 else 2 * np.sqrt(np.clip(9.03e6**2 - np.clip(abs(y) - 3e5, 0, None) ** 2, 0, None))
+    reach = (
+        20.04e6 * np.cos(np.clip(abs(y) - 3e5, 0, None) / 6.38e6)
+        if srid == 54008
+        else 2 * np.sqrt(np.clip(9.03e6**2 - np.clip(abs(y) - 3e5, 0, None) ** 2, 0, None))
+    )
     raster = files.raster_text(np.where(abs(x) < reach + 3e5, 1.0, 0.0), (-20e6, 5e5, 0, 9.75e6, 0, -5e5), srid)
     for level in (1, 3):
-        cells, least = db.row("SELECT count(*), min(value) FROM dggs_quantize(%s::raster, %s, 'h3', 'mean')", raster, level)
+        cells, least = db.row(
+            "SELECT count(*), min(value) FROM dggs_quantize(%s::raster, %s, 'h3', 'mean')", raster, level
+        )
         assert least == 1 and cells > 0.995 * db.value("SELECT count(*) FROM dggs_cells(%s, 'h3')", level)
         assert "beyond the edge of the map" in db.notices()

@@ -7,7 +7,8 @@ FARM = """
 CREATE SCHEMA gis; CREATE SCHEMA grid; CREATE SCHEMA private;
 CREATE EXTENSION postgis SCHEMA gis; CREATE EXTENSION postgis_raster SCHEMA gis; CREATE EXTENSION dggs SCHEMA grid;
 SET search_path = public, private, grid, gis;
-CREATE TABLE private.dem AS SELECT ST_AddBand(ST_MakeEmptyRaster(99, 99, 5e5, 5e6, 10, -10, 0, 0, 32633), '8BUI'::text, 7) AS rast;
+CREATE TABLE private.dem AS SELECT ST_AddBand(ST_MakeEmptyRaster(99, 99, 5e5, 5e6, 10, -10, 0, 0, 32633),
+    '8BUI'::text, 7) AS rast;
 CREATE TABLE open_dem AS SELECT * FROM dem; CREATE TABLE "o'dd ""name" AS SELECT rast AS "a ' b" FROM dem;
 CREATE TABLE cells AS SELECT dggs_cells(3) AS cell; CREATE INDEX ON cells (cell);
 CREATE ROLE reader LOGIN; GRANT USAGE ON SCHEMA gis TO reader;

@@ -1,15 +1,10 @@
 """Zones and sampling sites on real fields, against PostGIS and a twin in plain SQL."""
 
-import json
-import os
-import subprocess
-from statistics import NormalDist
-
 import numpy as np
 import pytest
 
-from harness import ROOT, data, site_twin
-from support import refused, surface, values
+from harness import data, site_twin
+from support import refused
 
 
 @pytest.mark.parametrize("name", data.FIELDS)
@@ -73,58 +68,3 @@ def test_a_zone_without_a_feasible_cell_keeps_its_row(db):
     assert len(rows) == 6 and all(cell is None and "headland" in note for cell, note in rows)
     with refused("positive mean", "dggs_zones"):
         db.rows("SELECT dggs_fertility_index(%s::dggs_layer)", performance)
-
-
-def test_zone_shares_and_the_f_index(db, grid):
-    layer = surface(db, "100 + x / 10 + y / 1000", grid)
-    shares = np.bincount(values(db, "dggs_zones(%s)", layer).astype(int))[1:] / len(values(db, "%s", layer))
-    assert np.allclose(shares, np.diff([0, *map(NormalDist().cdf, range(-2, 3)), 1]), atol=0.001)
-    index = values(
-        db, "(SELECT dggs_fertility_index(%s::dggs_layer * k) FROM unnest('{0.01, 7}'::float8[]) AS k)", layer
-    )
-    assert np.allclose(index, 100 * values(db, "%s", layer) / values(db, "%s", layer).mean())
-
-
-def make_demo(tmp_path, **variables):
-    command = [
-        "make",
-        "--no-print-directory",
-        "-o",
-        "stage",
-        "demo",
-        f"OUT={tmp_path}",
-        *(f"{k}={v}" for k, v in variables.items()),
-    ]
-    env = {key: value for key, value in os.environ.items() if not key.startswith("MAKE")}
-    return subprocess.run(command, cwd=ROOT, env=env, capture_output=True, text=True)
-
-
-@pytest.mark.parametrize("is_real", [False, True])
-def test_make_demo_writes_sites_zones_and_a_map(db, tmp_path, is_real):
-    names = {"FIELD": "CafCookEastArea.shp", "PERFORMANCE": "ndre_mean.tif", "DEM": "dem_10m.tif"} if is_real else {}
-    done = make_demo(tmp_path, **{key: data.path(f"cook-farm/{name}") for key, name in names.items()})
-    assert done.returncode == 0, done.stderr
-    assert "improvement" in done.stdout and (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
-    sites, zones = (json.loads((tmp_path / f"{name}.geojson").read_text())["features"] for name in ("sites", "zones"))
-    pairs = [
-        (json.dumps(s["geometry"]), json.dumps(z["geometry"]))
-        for s, z in zip(sites, zones, strict=True)
-        if s["geometry"]
-    ]
-    assert len(pairs) >= 5 and all(
-        db.value("SELECT ST_Within(ST_GeomFromGeoJSON(%s), ST_GeomFromGeoJSON(%s))", *pair) for pair in pairs
-    )
-
-
-@pytest.mark.parametrize(
-    ("raster", "message"),
-    [
-        ("none.tif", "no such file"),
-        ("south-australia/area1_onebox_NDRE_250cm.tif", "no CRS"),
-        ("dem-mackay/geog.tif", "misses the field"),
-    ],
-)
-def test_make_demo_names_a_bad_file_in_one_line(tmp_path, raster, message):
-    done = make_demo(tmp_path, FIELD=data.path("cook-farm/CafCookEastArea.shp"), PERFORMANCE=data.path(raster))
-    assert done.returncode != 0 and "Traceback" not in done.stderr
-    assert [message in line for line in done.stderr.splitlines() if line.startswith("error:")] == [True]

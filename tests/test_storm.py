@@ -18,13 +18,17 @@ VARIOGRAM = """'{"model": "exponential", "psill": 1, "range": 300, "nugget": 0.1
 TABLES = """
 CREATE TABLE plots (n int, geom geometry, pad char(1900) DEFAULT '') WITH (fillfactor = 10, parallel_workers = 2);
 ALTER TABLE plots ALTER pad SET STORAGE plain;
-INSERT INTO plots SELECT n, ST_MakeEnvelope(0, 0, .03, .03, CASE n WHEN 3 THEN 0 ELSE 4326 END) FROM generate_series(1, 3) AS n;
-CREATE TABLE tiles AS SELECT ST_Tile(ST_AddBand(ST_MakeEmptyRaster(400, 400, 166e3, 3500, 10, -10, 0, 0, 32631), '8BUI'::text, 7), 100, 100) AS rast;
+INSERT INTO plots SELECT n, ST_MakeEnvelope(0, 0, .03, .03, CASE n WHEN 3 THEN 0 ELSE 4326 END)
+    FROM generate_series(1, 3) AS n;
+CREATE TABLE tiles AS SELECT ST_Tile(ST_AddBand(ST_MakeEmptyRaster(400, 400, 166e3, 3500, 10, -10, 0, 0,
+    32631), '8BUI'::text, 7), 100, 100) AS rast;
 CREATE TABLE farm AS SELECT
     (SELECT ST_Collect(ST_PointZ(n / 80 * 1e-3, abs(n % 160 - 79.5) * 3e-4, 5 + sin(n / 9.0), 4326) ORDER BY n)
      FROM generate_series(0, 2399) AS n) AS points,
-    (SELECT ST_Collect(ST_MakeLine(ST_Point(n * 1e-3, 0, 4326), ST_Point(n * 1e-3, .03, 4326))) FROM generate_series(0, 29) AS n) AS lines,
-    (SELECT dggs_layer_agg(c, 1 + abs(hashint8(c::bigint / 999)) % 5) FROM dggs_cover(ST_MakeEnvelope(0, 0, .03, .03, 4326), 19) AS c) AS z,
+    (SELECT ST_Collect(ST_MakeLine(ST_Point(n * 1e-3, 0, 4326), ST_Point(n * 1e-3, .03, 4326)))
+        FROM generate_series(0, 29) AS n) AS lines,
+    (SELECT dggs_layer_agg(c, 1 + abs(hashint8(c::bigint / 999)) % 5)
+        FROM dggs_cover(ST_MakeEnvelope(0, 0, .03, .03, 4326), 19) AS c) AS z,
     (SELECT ST_Union(rast) FROM tiles) AS rast;
 ALTER TABLE farm SET (parallel_workers = 0); ANALYZE"""
 # Every function that uses threads. `l` differs from row to row, and `r` is a resolution.
@@ -33,7 +37,10 @@ CALLS = [
     *(f"{name}(l)" for name in ("polygons", "zones", "zone_distance", "as_raster", "metadata", "resample_regions")),
     *(f"{name}(geom, l, l)" for name in ("select_sites", "site_scores", "site_report")),
     *(f"{name}(l, 5000)" for name in ("generalize", "generalize_trace")),
-    *(f"{name}(ST_Translate(points, n * 1e-6, 0))" for name in ("variogram", "fit_variogram", "cross_validate", "clean_survey")),
+    *(
+        f"{name}(ST_Translate(points, n * 1e-6, 0))"
+        for name in ("variogram", "fit_variogram", "cross_validate", "clean_survey")
+    ),
     "generalize_levels(l, '{500, 5000}')",
     "generalization_cost(l, l, 500)",
     "cover(geom, r)",
@@ -99,7 +106,7 @@ def client(server, seed, seconds):
             delay = 5.3 if rng.random() < 0.02 else rng.uniform(0.001, 0.5)
             timeout = delay if trouble == "timeout" else 1 + delay
             db.rows(f"RESET ALL; SET dggs.threads = {rng.randint(1, 4)}; {PARALLEL if rng.random() < 0.5 else ''}")
-            cap_memory(db, rng.uniform(8, 80) if trouble == "cap" else None)
+            cap_memory(db, rng.uniform(1, 30) if trouble == "cap" else None)
             pid = db.connection.get_backend_pid()
             running = pool.submit(db.rows, f"SET LOCAL statement_timeout = {1 + int(1000 * timeout)}; {query}")
             if trouble in ("cancel", "terminate"):
@@ -107,7 +114,10 @@ def client(server, seed, seconds):
                 other.rows(f"SELECT pg_{trouble}_backend(%s)", pid)
             error = running.exception(timeout=timeout + 20)
             outcomes[error.pgcode if error else "done"] += 1
-            assert error is None or trouble == "terminate" or error.pgcode in ("57014", "53200", "22023"), (query, error)
+            assert error is None or trouble == "terminate" or error.pgcode in ("57014", "53200", "22023"), (
+                query,
+                error,
+            )
             if trouble == "terminate":
                 db.connection.close()
                 db = None

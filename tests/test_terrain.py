@@ -1,11 +1,11 @@
-"""Slope, flow, merging and pyramids against closed forms and GDAL."""
+"""Slope and merging against closed forms and GDAL."""
 
 import numpy as np
 import pytest
 from osgeo import gdal
 
 from harness import data, files, surveys
-from support import local, resolution, run_example, surface, table, values
+from support import run_example, surface, table, values
 
 
 @pytest.mark.parametrize("lat", [0, 75, -90])
@@ -65,107 +65,6 @@ def test_mount_hood_agrees_with_gdaldem(db, grid):
     assert np.nanmean(np.abs(ours) - np.abs(fine)) == pytest.approx(0, abs=0.5)
 
 
-@pytest.mark.parametrize("facing", [0, 37, 200])
-def test_flow_on_a_plane_grows_with_the_way_from_the_top(db, grid, facing):
-    way = f"(x * sind({facing}) + y * cosd({facing}))"
-    plane = surface(db, f"-0.1 * {way}", grid, radius=300, area=40)
-    x, y, flow = table(db, db.value("SELECT dggs_flow_accumulation(%s)", plane), local(10, 45))
-    down, across = (
-        x * np.sin(np.radians(facing)) + y * np.cos(np.radians(facing)),
-        x * np.cos(np.radians(facing)) - y * np.sin(np.radians(facing)),
-    )
-    middle = (np.abs(across) < 80) & (np.abs(down) < 200)
-    widths = (flow / (down + np.sqrt(300**2 - across**2)))[middle]
-    side = np.sqrt(db.value("SELECT avg(dggs_area(cell)) FROM dggs_unnest(%s)", plane))
-    assert widths.std() < 0.05 * widths.mean() and 0.9 < widths.mean() / side < 1.7
-
-
-def test_flow_on_a_cone_is_half_the_radius_for_each_metre_of_contour(db, grid):
-    cone = surface(db, "-0.1 * sqrt(x * x + y * y)", grid, radius=300, area=40)
-    # With these exponents the LS factor is the upslope area for each metre of contour.
-    x, y, area = table(db, db.value("SELECT dggs_ls_factor(%s, 1, 0, 22.13)", cone), local(10, 45))
-    radius = np.hypot(x, y)
-    ratio = (area / (radius / 2))[(radius > 100) & (radius < 280)]
-    assert ratio.mean() == pytest.approx(1, abs=0.03) and ratio.std() < 0.15
-
-
-@pytest.mark.parametrize("method", ["multiple", "single"])
-def test_all_water_of_a_terraced_globe_reaches_its_lowest_cell(db, grid, method):
-    level = resolution(db, 3e10, grid)
-    globe = """SELECT dggs_layer_agg(cell, ceil((cell <-> dggs_cell(ST_Point(10, 45, 4326), %s, %s)) / 2e6))
-               FROM dggs_cells(%s, %s) AS cell"""
-    flow = values(db, f"dggs_flow_accumulation(({globe}), %s)", level, grid, level, grid, method)
-    assert flow.max() == pytest.approx(5.10065621724088e14, rel=1e-9)
-
-
-def test_a_filled_sink_drains(db, grid):
-    valley = surface(db, "0.2 * abs(x) + 0.02 * y - 5 * exp(-(x * x + y * y) / 900)", grid)
-    filled = db.value("SELECT dggs_fill_sinks(%s)", valley)
-    raised = values(db, "%s::dggs_layer - %s::dggs_layer", filled, valley)
-    assert raised.min() == 0 and 3 < raised.max() < 6
-    x, y, flow = table(db, db.value("SELECT dggs_flow_accumulation(%s)", filled), local(10, 45))
-    assert y[flow.argmax()] < -170 and flow.max() > 0.4 * np.pi * 200**2
-
-
-@pytest.mark.parametrize("statistic", ["mean", "min", "max", "sum", "median", "count", "stddev"])
-def test_focal_statistics_equal_sql(db, grid, statistic):
-    layer = surface(db, "sin(x * y)", grid, radius=40)
-    aggregate = {
-        "mean": "avg(v)",
-        "median": "percentile_cont(0.5) WITHIN GROUP (ORDER BY v)",
-        "stddev": "stddev_pop(v)",
-    }.get(statistic, f"{statistic}(v)")
-    twin = (
-        f"SELECT {aggregate} FROM dggs_unnest(%s), dggs_disk(cell, 2) AS d, dggs_value(%s::dggs_layer, d) AS v "
-        "GROUP BY cell ORDER BY cell"
-    )
-    assert np.allclose(values(db, "dggs_focal(%s, 2, %s)", layer, statistic), db.column(twin, layer, layer))
-
-
-def test_pyramids_conserve_the_mean(db, grid):
-    level = resolution(db, 3e10, grid)
-    db.rows(
-        "CREATE TABLE t AS SELECT cell, sin(cell::bigint %% 1009) AS value FROM dggs_cells(%s, %s) AS cell", level, grid
-    )
-    mean, low, high = db.row(
-        "SELECT sum(value * dggs_area(cell)) / sum(dggs_area(cell)), min(value), max(value) FROM t"
-    )
-    query = """SELECT sum(mean * area) / sum(area), min(min), max(max), bool_and(mean BETWEEN min AND max)
-               FROM dggs_pyramid((SELECT dggs_layer_agg(cell, value) FROM t), 1) GROUP BY dggs_resolution(cell)"""
-    assert db.rows(query) == [(pytest.approx(mean, abs=1e-12), low, high, True)] * (level - 1)
-
-
-def test_the_equal_pyramid_is_the_mean_of_seven(db):
-    layer = surface(db, "sin(x * y)", "isea3h", radius=60)
-    query = """SELECT max(abs(mean - (SELECT avg(dggs_value(l, c)) FROM dggs_overlapping_children(cell) AS c)))
-               FROM CAST(%s AS dggs_layer) AS l, dggs_pyramid(l, dggs_resolution(l) - 1, 'equal')"""
-    assert db.value(query, layer) < 1e-12
-
-
-def test_a_table_of_tiles_equals_the_whole_layer(db, grid):
-    db.rows(
-        "CREATE TABLE dem AS SELECT ST_Tile(%s::raster, 16, 16) AS rast",
-        files.raster(db, data.path("cook-farm/dem_10m.tif")),
-    )
-    level, coarse = resolution(db, 60, grid), resolution(db, 2e4, grid)
-    db.rows("CREATE TABLE tiles AS SELECT * FROM dggs_quantize_tiles('dem', 'rast', %s, %s, %s)", coarse, level, grid)
-    whole = db.value("SELECT dggs_layer_agg(cell, value) FROM dggs_quantize('dem', 'rast', %s, %s)", level, grid)
-    assert db.row("SELECT count(*) > 20, dggs_mosaic(layer) = %s FROM tiles", whole) == (True, True)
-    by_tile = """SELECT dggs_mosaic(slope) FROM (
-                     SELECT dggs_tile(dggs_slope(dggs_mosaic(dggs_tile(near.layer, t.tile, 1))), t.tile) AS slope
-                     FROM tiles AS t, dggs_tiles_around(t.tile) AS a JOIN tiles AS near ON near.tile = a
-                         GROUP BY t.tile) AS s"""
-    assert db.value(by_tile) == db.value("SELECT dggs_slope(%s)", whole)
-    pyramid = (
-        "SELECT cell, sum(mean * area) / sum(area), min(min), max(max) FROM tiles, dggs_pyramid(layer, %s) "
-        "GROUP BY cell ORDER BY cell"
-    )
-    expected = db.rows("SELECT cell, mean, min, max FROM dggs_pyramid(%s, %s) ORDER BY cell", whole, coarse - 2)
-    assert db.rows(pyramid, coarse - 2) == [
-        (c, pytest.approx(mean, rel=1e-12), low, high) for c, mean, low, high in expected
-    ]
-
-
 def test_feathering_leaves_no_step(db, grid):
     top, bottom = surface(db, "2.0", grid, radius=150), surface(db, "0.0", grid, radius=250)
     assert db.row("SELECT shift, spread FROM dggs_offset(%s, %s)", top, bottom) == (2, 0)
@@ -211,6 +110,9 @@ def test_the_example_runs_the_papers_workflow(server, db):
 
 @pytest.mark.parametrize("overlap", [0, 40])
 def test_feathering_sources_that_only_abut_is_reported(db, grid, overlap):
-    west, east = surface(db, f"CASE WHEN x < {overlap} THEN 1 END", grid), surface(db, "CASE WHEN x >= 0 THEN 2 END", grid)
+    west, east = (
+        surface(db, f"CASE WHEN x < {overlap} THEN 1 END", grid),
+        surface(db, "CASE WHEN x >= 0 THEN 2 END", grid),
+    )
     db.rows("SELECT dggs_merge(ARRAY[%s, %s]::dggs_layer[], 30)", west, east)
     assert ("layer 1 only abuts" in db.notices()) == (overlap == 0)

@@ -11,7 +11,8 @@ SELECT pg_describe_object(classid, objid, 0), obj_description(objid, classid::re
     CASE classid::regclass::text
     WHEN 'pg_proc' THEN (SELECT CASE prokind WHEN 'a' THEN (
         SELECT (to_jsonb(a) - 'aggsortop' - 'aggtranstype', aggsortop::regoperator, aggtranstype::regtype, proparallel)
-        FROM pg_aggregate AS a WHERE aggfnoid = p.oid)::text ELSE pg_get_functiondef(oid) END FROM pg_proc AS p WHERE oid = objid)
+        FROM pg_aggregate AS a WHERE aggfnoid = p.oid)::text ELSE pg_get_functiondef(oid) END FROM pg_proc AS p
+            WHERE oid = objid)
     WHEN 'pg_operator' THEN (SELECT (oprcode, oprcom::regoperator, oprnegate::regoperator, oprrest, oprjoin,
         oprcanhash, oprcanmerge)::text FROM pg_operator WHERE oid = objid)
     WHEN 'pg_type' THEN (SELECT (typlen, typstorage, typinput, typsend, ARRAY(SELECT (attname, atttypid::regtype)
@@ -101,7 +102,12 @@ def test_a_view_that_names_its_table_in_text_is_restored_from_the_right_one(serv
             ST_AddBand(ST_MakeEmptyRaster(9, 9, 5e5, 5e6, 10, -10, 0, 0, 32633), '8BUI'::text, {height}) AS rast""")
     place = "north" if home == "north" else "maps"
     released.rows(f"CREATE SCHEMA maps; SET search_path = {home}, public")
-    forms = ["'dem', 'rast'", "'dem', 'rast', '19'", "'dem', 'rast', NULL, 'h3'", "raster_column => 'rast', tiles => 'dem'"]
+    forms = [
+        "'dem', 'rast'",
+        "'dem', 'rast', '19'",
+        "'dem', 'rast', NULL, 'h3'",
+        "raster_column => 'rast', tiles => 'dem'",
+    ]
     for number, form in enumerate(forms):
         released.rows(f"CREATE MATERIALIZED VIEW {place}.v{number} AS SELECT * FROM dggs_quantize({form})")
     copy = restored(server, released, tmp_path)

@@ -1,5 +1,7 @@
 //! Pairs of benchmarks named `.../ours` and `.../peer`. benches/run.py prints their ratios.
 
+#![allow(missing_docs, reason = "criterion makes a public function")]
+
 mod workloads;
 
 use std::hint::black_box;
@@ -29,7 +31,8 @@ fn kernels(criterion: &mut Criterion) {
 }
 
 fn isea3h(criterion: &mut Criterion) {
-    let (level, oracle) = (Level::new(GridKind::Isea3h, 20).unwrap(), rs4dggs::isea3h());
+    let level = Level::new(GridKind::Isea3h, 20).unwrap();
+    let oracle = rs4dggs::isea3h();
     let places: Vec<[f64; 2]> =
         (0..1000).map(f64::from).map(|k| [(k * 137.5) % 360.0 - 180.0, k * 0.17 - 85.0]).collect();
     let ours = || {
@@ -41,7 +44,8 @@ fn isea3h(criterion: &mut Criterion) {
     let peer =
         || places.iter().map(|&[lon, lat]| oracle.zone_from_geo(lat, lon, 20).unwrap()).collect::<Vec<_>>();
     pair(criterion, "isea3h point to cell", ours, peer);
-    let (cells, zones) = (ours(), peer());
+    let cells = ours();
+    let zones = peer();
     let ours = || cells.iter().map(|cell| cell.lon_lat()[0]).sum::<f64>();
     pair(criterion, "isea3h cell to centre", ours, || {
         zones.iter().map(|zone| zone.centroid().lon).sum::<f64>()
@@ -49,7 +53,8 @@ fn isea3h(criterion: &mut Criterion) {
 }
 
 fn h3_cover(criterion: &mut Criterion) {
-    let (level, shape) = (Level::new(GridKind::H3, 9).unwrap(), workloads::polygon());
+    let level = Level::new(GridKind::H3, 9).unwrap();
+    let shape = workloads::polygon();
     let ours = || {
         let cells =
             cover_set(&Selection::shape(level, &shape, Mode::Center).unwrap(), &Work::default()).unwrap();
@@ -73,7 +78,7 @@ fn moves(criterion: &mut Criterion) {
     let criteria = Criteria { min_area: 150_000.0, distances: None, weights: None };
     let options = GeneralizeOptions { criteria, iterations: Some(500_000), seed: 0, enforce_min_area: false };
     criterion.bench_function("500000 moves", |bencher| {
-        bencher.iter(|| generalize(&map, &options, &Work::default()))
+        bencher.iter(|| generalize(&map, &options, &Work::default()));
     });
 }
 

@@ -53,17 +53,15 @@ fn projection(level: Level) -> Job {
 }
 
 fn distances(target: Level) -> Job {
-    let (shape, options) = (
-        polygon(),
-        distance::DistanceOptions {
-            base: 1,
-            target,
-            region: None,
-            use_spheroid: true,
-            signed: false,
-            max_distance: None,
-        },
-    );
+    let shape = polygon();
+    let options = distance::DistanceOptions {
+        base: 1,
+        target,
+        region: None,
+        use_spheroid: true,
+        signed: false,
+        max_distance: None,
+    };
     Box::new(move || {
         let mut all = Vec::new();
         let keep = |batch: &dggs_core::walk::Batch| {
@@ -84,8 +82,8 @@ fn quantized(mosaic: &Mosaic) -> Layer {
         region: None,
         void_edges: false,
     };
-    let (quantizer, mut pairs) =
-        (Quantizer::new(mosaic, &options, &NoCrs, &Work::default()).unwrap(), Vec::new());
+    let quantizer = Quantizer::new(mosaic, &options, &NoCrs, &Work::default()).unwrap();
+    let mut pairs = Vec::new();
     quantizer
         .run(&Work::default(), |batch| {
             pairs.extend(batch.iter());
@@ -123,10 +121,8 @@ fn solves() -> Job {
 }
 
 pub fn jobs() -> Vec<(&'static str, Job)> {
-    let (level, mosaic) = (
-        Level::new(GridKind::Disdyakis, 14).unwrap(),
-        Mosaic::single(raster(300, |at| (at * at % 251) as u8)).unwrap(),
-    );
+    let level = Level::new(GridKind::Disdyakis, 14).unwrap();
+    let mosaic = Mosaic::single(raster(300, |at| (at * at % 251) as u8)).unwrap();
     let layer = quantized(&mosaic);
     vec![
         ("projection", projection(level)),

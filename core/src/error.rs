@@ -23,11 +23,15 @@ pub enum ErrorKind {
 #[error("{message}")]
 #[non_exhaustive]
 pub struct Error {
+    /// Decides the SQLSTATE in the database.
     pub kind: ErrorKind,
+    /// The cause, in lower case and without a full stop.
     pub message: String,
+    /// The cure, in whole sentences. It may be empty.
     pub hint: String,
 }
 
+/// With this crate's one error type.
 pub type Result<T> = std::result::Result<T, Error>;
 
 #[doc(hidden)]

@@ -18,12 +18,15 @@ impl Groups {
         joined: impl Fn(u32) -> I,
         stop: Stop,
     ) -> Result<Self> {
-        let (mut of, mut members, mut starts) = (vec![u32::MAX; len], Vec::with_capacity(len), vec![0]);
+        let mut of = vec![u32::MAX; len];
+        let mut members = Vec::with_capacity(len);
+        let mut starts = vec![0];
         for first in 0..len {
             if of[first] != u32::MAX {
                 continue;
             }
-            let (group, mut done) = (starts.len() as u32 - 1, members.len());
+            let group = starts.len() as u32 - 1;
+            let mut done = members.len();
             of[first] = group;
             members.push(first as u32);
             while let Some(&node) = members.get(done) {

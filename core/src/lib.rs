@@ -9,6 +9,8 @@ mod bytes;
 mod error;
 mod groups;
 mod stats;
+#[cfg(test)]
+mod testing;
 
 // They are hidden only from rustdoc, so that the lint on missing documentation sees them.
 #[cfg_attr(doc, doc(hidden))]

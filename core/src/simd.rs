@@ -9,6 +9,9 @@ use std::f64::consts::LOG2_E;
 
 use multiversion::multiversion;
 
+/// `exp` of minus this is below 1e-26.
+const LARGEST_EXPONENT: f64 = 60.0;
+
 thread_local!(static BASELINE: Cell<bool> = const { Cell::new(false) });
 
 /// Runs `kernel`, which must be marked `#[inline(always)]` with all that it calls.
@@ -44,7 +47,8 @@ pub fn polynomial<const N: usize>(x: f64, coefficients: &[f64; N]) -> f64 {
 #[inline(always)]
 pub fn decay(x: f64) -> f64 {
     const SERIES: [f64; 13] = {
-        let (mut series, mut k) = ([1.0; 13], 1);
+        let mut series = [1.0; 13];
+        let mut k = 1;
         while k < 13 {
             series[k] = series[k - 1] / k as f64;
             k += 1;
@@ -54,7 +58,7 @@ pub fn decay(x: f64) -> f64 {
     // Adding this rounds to a whole number, and leaves that number in the low bits.
     const ROUND: f64 = 6_755_399_441_055_744.0;
     // Far smaller results would make their products subnormal, and those are slow.
-    let x = if x < 60.0 { -x } else { -60.0 };
+    let x = if x < LARGEST_EXPONENT { -x } else { -LARGEST_EXPONENT };
     let rounded = x * LOG2_E + ROUND;
     let rest = x - (rounded - ROUND) * std::f64::consts::LN_2;
     polynomial(rest, &SERIES) * f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52)

@@ -2,6 +2,9 @@
 
 use std::f64::consts::SQRT_2;
 
+/// One over the upper quartile of the standard normal distribution.
+const DEVIATIONS_PER_MAD: f64 = 1.4826;
+
 /// The quantile, interpolated as SQL's `percentile_cont` does. It reorders the values.
 pub fn quantile(values: &mut [f64], q: f64) -> f64 {
     let at = q * (values.len() - 1) as f64;
@@ -20,7 +23,7 @@ pub fn median(values: &mut [f64]) -> f64 {
 pub fn median_and_spread(values: &mut [f64]) -> (f64, f64) {
     let centre = median(values);
     values.iter_mut().for_each(|value| *value = (*value - centre).abs());
-    (centre, 1.4826 * median(values))
+    (centre, DEVIATIONS_PER_MAD * median(values))
 }
 
 pub fn mean(values: &[f64]) -> f64 {

@@ -50,8 +50,8 @@ fn cell(bytes: &[u8]) {
 
 fn native_id(bytes: &[u8]) {
     let [grid, resolution, id @ ..] = bytes else { return };
-    let (grid, resolution) =
-        (GridKind::ALL[usize::from(grid % 5)], Some(i32::from(*resolution)).filter(|&r| r < 40));
+    let grid = GridKind::ALL[usize::from(grid % 5)];
+    let resolution = Some(i32::from(*resolution)).filter(|&r| r < 40);
     Cell::from_native_id(&String::from_utf8_lossy(id), grid, resolution).into_iter().for_each(check_cell);
 }
 
@@ -87,7 +87,8 @@ fn raster(bytes: &[u8]) -> Result<()> {
 }
 
 fn geometry(bytes: &[u8]) -> Result<()> {
-    let (shape, level) = (wkb::read(bytes)?, Level::new(GridKind::ALL[bytes.len() % 2], 2)?);
+    let shape = wkb::read(bytes)?;
+    let level = Level::new(GridKind::ALL[bytes.len() % 2], 2)?;
     cover_set(&Selection::shape(level, &shape, Mode::Overlap)?, &small()).map(drop)
 }
 

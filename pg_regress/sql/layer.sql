@@ -27,3 +27,11 @@ SELECT 'nonsense'::dggs_layer;
 SELECT 'disdyakis:1:4294967295:AQABAAEAAAD/////'::dggs_layer;
 SELECT 'disdyakis:1:1:AgABAAEAAAABAAAAAAAAAAAAAAABAAAABw=='::dggs_layer;
 DROP TABLE layers, pair;
+
+CREATE TABLE t AS SELECT dggs_layer_agg(cell, n) AS layer FROM dggs_children('disdyakis:17-0', 19) WITH ORDINALITY AS c (cell, n);
+-- Four children of 1 to 4, 5 to 8, 9 to 12 and 13 to 16, and their parent.
+SELECT cell, mean, min, max FROM t, dggs_pyramid(layer, 17);
+SELECT count(*) FROM t, dggs_pyramid(layer, 20);
+SELECT count(*) FROM t, dggs_focal(layer, 1, 'average');
+SELECT dggs_mosaic(layer) FROM t, generate_series(1, 2);
+DROP TABLE t;

@@ -6,7 +6,7 @@
 //! A FATAL error does not return, so [`super::threads`] stops the workers on the way out.
 
 use std::cell::{Cell, RefCell};
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use dggs_core::Result;
@@ -14,6 +14,7 @@ use dggs_core::work::Stop;
 use pgrx::pg_sys;
 
 use super::call::Payload;
+use super::report;
 
 /// The only thing that workers know of the backend.
 static STOPPING: AtomicBool = AtomicBool::new(false);
@@ -65,7 +66,8 @@ fn should_stop() -> bool {
     // goes on to call PostgreSQL.
     unsafe {
         if (&raw const pg_sys::InterruptPending).read_volatile() != 0 && IS_BACKEND.get() {
-            return guarded(|| pg_sys::ProcessInterrupts()).is_err();
+            return guarded(|| report::handle_interrupts().map(|error| resume_unwind(Box::new(error))))
+                .is_err();
         }
     }
     is_stopping()

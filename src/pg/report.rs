@@ -14,8 +14,9 @@ use pgrx::{PgLogLevel, PgSqlErrorCode};
 use super::{interrupts, text};
 
 unsafe extern "C-unwind" {
-    /// Without pgrx's guard, which would catch the error again.
+    // Without pgrx's guard, which would catch their errors first.
     fn ThrowErrorData(data: *mut ErrorData);
+    fn ProcessInterrupts();
 }
 
 /// A message in PostgreSQL's memory, ready to be raised.
@@ -101,6 +102,34 @@ pub(super) fn log(message: &str) {
         let report =
             Report::new(PgLogLevel::LOG_SERVER_ONLY, PgSqlErrorCode::ERRCODE_INTERNAL_ERROR, message, "");
         pg_sys::ThrowErrorData(report.0);
+    }
+}
+
+/// Handles the pending interrupts, and returns the error of one. Unlike pgrx's guard this keeps all its items,
+/// which matters for the error of a parallel worker.
+pub(super) fn handle_interrupts() -> Option<Report> {
+    // SAFETY: this is PG_TRY and PG_CATCH, with nothing to drop in the frame that an error jumps over. The
+    // callbacks add their context when the error is raised again.
+    unsafe {
+        let memory = pg_sys::CurrentMemoryContext;
+        let handler = pg_sys::PG_exception_stack;
+        let callbacks = pg_sys::error_context_stack;
+        let has_jumped = cee_scape::call_with_sigsetjmp(false, |target| {
+            pg_sys::PG_exception_stack = std::ptr::from_ref(target).cast_mut().cast();
+            pg_sys::error_context_stack = null_mut();
+            ProcessInterrupts();
+            0
+        }) != 0;
+        pg_sys::PG_exception_stack = handler;
+        pg_sys::error_context_stack = callbacks;
+        has_jumped.then(|| {
+            // The current context may be a transient one, which goes before the error is raised.
+            pg_sys::CurrentMemoryContext = pg_sys::TopTransactionContext;
+            let error = pg_sys::CopyErrorData();
+            pg_sys::FlushErrorState();
+            pg_sys::CurrentMemoryContext = memory;
+            Report(error)
+        })
     }
 }
 

@@ -95,7 +95,7 @@ impl<R: Row> Rows<R> {
                     let datums = tuple.datums.as_ptr().cast();
                     // SAFETY: there is a datum for each column, and all are passed by value.
                     unsafe {
-                        tuplestore_putvalues(self.store, self.description, datums, tuple.nulls.as_ptr())
+                        tuplestore_putvalues(self.store, self.description, datums, tuple.nulls.as_ptr());
                     };
                 }
             };

@@ -53,10 +53,10 @@ impl Value for &str {
     const SQL_TYPE: &'static str = "text";
 
     fn datum(&self) -> Result<Option<Datum>> {
-        // SAFETY: the converted text is a C string.
         let bytes = if self.is_ascii() {
             self.as_bytes()
         } else {
+            // SAFETY: the converted text is a C string.
             unsafe { CStr::from_ptr(to_server(self)) }.to_bytes()
         };
         varlena(bytes.len(), |out| out.copy_from_slice(bytes))

@@ -154,8 +154,10 @@ impl TileTable {
             pg_sys::SPI_connect();
             // So the constraint on the SRID that raster2pgsql -C adds spares the search for other SRIDs.
             let settings = pg_sys::NewGUCNestLevel();
-            let (name, value) = (c"constraint_exclusion".as_ptr(), c"on".as_ptr());
-            let (context, source) = (pg_sys::GucContext::PGC_USERSET, pg_sys::GucSource::PGC_S_SESSION);
+            let name = c"constraint_exclusion".as_ptr();
+            let value = c"on".as_ptr();
+            let context = pg_sys::GucContext::PGC_USERSET;
+            let source = pg_sys::GucSource::PGC_S_SESSION;
             pg_sys::set_config_option(
                 name,
                 value,

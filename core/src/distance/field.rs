@@ -12,6 +12,16 @@ use crate::work::{Stop, Work};
 
 /// About how long one cell takes.
 pub const NANOS: f64 = 100.0;
+/// More than the error of a chord on the unit sphere, and under a micrometre on the ground.
+const ROUNDING: f64 = 1e-13;
+/// A shorter foot has no direction: the point is at the pole of the edge's circle.
+const SHORTEST_FOOT: f64 = 1e-8;
+/// So many candidate edges add the usual time of a cell once more.
+const EDGES_PER_EFFORT: u64 = 512;
+/// Beyond so many edges, as around zones, a cell takes this many times [`NANOS`], and else that many.
+const MANY_EDGES: usize = 1000;
+const EFFORT_OF_MANY: f64 = 20.0;
+const EFFORT_OF_FEW: f64 = 4.0;
 
 pub struct Field<'a> {
     pub chain: &'a Chain,
@@ -58,13 +68,17 @@ impl Field<'_> {
     /// of the squared chords from `c`. Bounding `|p - q|` by the sum of the chords gives Kazemi's
     /// Theorem 1; bounding it by the edge's ends weeds much more where the shape is far away.
     fn weed(&self, edges: &[u32], cap: Cap, out: &mut Output) -> Option<Arc<[u32]>> {
-        let width = 2.0 * (chord2_of(cap.radius).sqrt() + 1e-13);
-        let (mut best, mut least, mut furthest) = (*edges.first()?, f64::INFINITY, f64::INFINITY);
+        let width = 2.0 * (chord2_of(cap.radius).sqrt() + ROUNDING);
+        let mut best = *edges.first()?;
+        let mut least = f64::INFINITY;
+        let mut furthest = f64::INFINITY;
         out.near.clear();
         self.chain.scan(edges, cap.center, |edge, chord2| {
             out.operations += 1;
             if chord2 < least {
-                (best, least, furthest) = (edge, chord2, (chord2.sqrt() + width).powi(2));
+                best = edge;
+                least = chord2;
+                furthest = (chord2.sqrt() + width).powi(2);
             }
             if chord2 <= furthest {
                 out.near.push((edge, chord2));
@@ -76,14 +90,15 @@ impl Field<'_> {
         }
         out.operations += 1;
         let q = self.chain.edges[best as usize].nearest(cap.center).1;
-        let q = if q.norm() > 1e-8 { q.unit() } else { self.chain.edges[best as usize].a };
+        let q = if q.norm() > SHORTEST_FOOT { q.unit() } else { self.chain.edges[best as usize].a };
         // There is no branch in this loop, since none could be predicted.
         let mut kept = 0;
         for at in 0..out.near.len() {
             let (edge, chord2) = out.near[at];
             let Edge { a, b, .. } = &self.chain.edges[edge as usize];
             // Within a quarter turn, no point of an arc is further from `q` than both its ends.
-            let (to_a, to_b) = (a.chord2(q), b.chord2(q));
+            let to_a = a.chord2(q);
+            let to_b = b.chord2(q);
             let apart = if to_a > to_b { to_a } else { to_b };
             let can_win = (apart >= 2.0) | ((chord2 - least).powi(2) <= width * width * apart);
             out.near[kept].0 = edge;
@@ -99,8 +114,10 @@ fn approach(edge: &Edge, centers: &Points, chords: &mut [f64], x: &mut [f64], y:
     for ((((chord2, x), y), z), center) in chords.iter_mut().zip(x).zip(y).zip(z).zip(centers.iter()) {
         let (candidate, point) = edge.nearest(center);
         let pick = |new: f64, old: f64| if candidate < *chord2 { new } else { old };
-        (*x, *y, *z, *chord2) =
-            (pick(point.x, *x), pick(point.y, *y), pick(point.z, *z), pick(candidate, *chord2));
+        *x = pick(point.x, *x);
+        *y = pick(point.y, *y);
+        *z = pick(point.z, *z);
+        *chord2 = pick(candidate, *chord2);
     }
 }
 
@@ -110,6 +127,16 @@ fn choose(edge: &Edge, id: u32, centers: &Points, chords: &mut [f64], ids: &mut 
     for ((chord2, best), center) in chords.iter_mut().zip(ids).zip(centers.iter()) {
         let candidate = edge.nearest(center).0;
         (*best, *chord2) = if candidate < *chord2 { (f64::from(id), candidate) } else { (*best, *chord2) };
+    }
+}
+
+/// How many cells are best tested against so many edges at once, rather than after more weeding.
+fn block_cells(edges: usize) -> u64 {
+    match edges {
+        1..=2 => 1024,
+        3..=5 => 256,
+        6..=16 => 81,
+        _ => 27,
     }
 }
 
@@ -133,12 +160,7 @@ impl Visitor for Field<'_> {
     }
 
     fn is_block(&self, state: &Candidates, cells: u64) -> bool {
-        let most = match state.edges.len() {
-            1..=2 => 1024,
-            3..=5 => 256,
-            6..=16 => 81,
-            _ => 27,
-        };
+        let most = block_cells(state.edges.len());
         let starts_below = self.target.resolution() - self.base < cells.ilog(self.target.aperture()) as i32;
         cells <= most
             && !starts_below
@@ -146,11 +168,12 @@ impl Visitor for Field<'_> {
     }
 
     fn effort(&self, state: &Candidates) -> u64 {
-        (1 + state.edges.len() as u64 / 512).min(16)
+        (1 + state.edges.len() as u64 / EDGES_PER_EFFORT).min(16)
     }
 
     fn visit(&self, state: &Candidates, block: &Block, out: &mut Output) -> Result<()> {
-        let (centers, Output { batch, chords, nearest, operations, .. }) = (&block.centers, out);
+        let centers = &block.centers;
+        let Output { batch, chords, nearest, operations, .. } = out;
         *operations += (state.edges.len() * centers.len()) as u64;
         chords.clear();
         chords.resize(centers.len(), f64::INFINITY);
@@ -191,16 +214,13 @@ impl Visitor for Field<'_> {
                 *distance = if region.contains(locus, center) { 0.0 - *distance } else { *distance };
             }
         }
-        match self.max_distance {
-            Some(max) => {
-                let within =
-                    block.indexes.iter().zip(chords.iter()).filter(|(_, distance)| distance.abs() <= max);
-                within.for_each(|(&index, &distance)| batch.push(index, distance));
-            }
-            None => {
-                batch.indexes.extend(&block.indexes);
-                batch.values.extend(chords.iter());
-            }
+        if let Some(max) = self.max_distance {
+            let within =
+                block.indexes.iter().zip(chords.iter()).filter(|(_, distance)| distance.abs() <= max);
+            within.for_each(|(&index, &distance)| batch.push(index, distance));
+        } else {
+            batch.indexes.extend(&block.indexes);
+            batch.values.extend(chords.iter());
         }
         Ok(())
     }
@@ -215,13 +235,14 @@ pub fn distances_to_edges(
 ) -> Result<Vec<f64>> {
     let selection = Selection::descendants(level, level, cells.clone());
     // Weeding starts where the cells first fall apart, since it removes little above that.
-    let (first, last) = (cells.index_at(0), cells.index_at(cells.len() - 1));
+    let first = cells.index_at(0);
+    let last = cells.index_at(cells.len() - 1);
     let together = |node: &Level| {
         node.resolution() <= level.resolution() && first / node.span(level) == last / node.span(level)
     };
     let base = level.kind().levels().take_while(together).last().unwrap_or(level.coarsest()).resolution();
     // Many edges make cells costly, and smaller tasks then let the threads end together.
-    let nanos = if edges.len() > 1000 { 20.0 } else { 4.0 } * NANOS;
+    let nanos = if edges.len() > MANY_EDGES { EFFORT_OF_MANY } else { EFFORT_OF_FEW } * NANOS;
     let field = Field {
         chain: &Chain::new(edges),
         inside: None,

@@ -2,6 +2,8 @@
 //! Global Grid Systems".
 
 mod field;
+#[cfg(test)]
+mod tests;
 mod transform;
 
 pub use field::{distances_to_edges, nearest_distance};

@@ -10,18 +10,32 @@ use crate::walk::{self, Batch, Mode, Selection, Walk};
 use crate::work::Work;
 use crate::{Error, Result, check};
 
+/// More than any grid has resolutions.
+const MAX_STEP: usize = 100;
+
+/// Which cells a transform has, and how it measures.
 pub struct DistanceOptions<'a> {
+    /// The resolution at which edges are first weeded. Without a region, a line gets the descendants of its
+    /// cells there.
     pub base: i32,
+    /// The cells that get a distance.
     pub target: Level,
+    /// Only cells whose centre is in it get one.
     pub region: Option<&'a Shape>,
+    /// Metres on WGS84, and not on the mean sphere.
     pub use_spheroid: bool,
+    /// Whether distances inside polygons are negative.
     pub signed: bool,
+    /// Cells further than so many metres are left out.
     pub max_distance: Option<f64>,
 }
 
+/// The measures of work that Kazemi reports.
 #[derive(Debug, Default)]
 pub struct Stats {
+    /// How many got a distance.
     pub cells: u64,
+    /// How often the distance from a point to an edge was computed.
     pub operations: u64,
 }
 
@@ -37,7 +51,7 @@ pub fn transform(
 
 /// Counts the cells and the point-to-edge evaluations, with edges weeded at every `step`-th resolution.
 pub fn stats(shape: &Shape, options: &DistanceOptions, step: i32, work: &Work) -> Result<Stats> {
-    check::count("step", step.into(), 0, 100)?;
+    check::count("step", step.into(), 0, MAX_STEP)?;
     let mut stats = Stats::default();
     run(shape, options, step, work, |out| {
         stats.cells += out.batch.indexes.len() as u64;
@@ -100,7 +114,8 @@ fn run(
         Selection::descendants(target, base, Arc::new(walk::cover_set(&touched, work)?))
     };
     let inside = options.signed.then(|| Region::new(shape)).transpose()?;
-    let (inside, stop) = (inside.as_ref(), work.stop);
+    let inside = inside.as_ref();
+    let stop = work.stop;
     let field =
         Field { chain: &chain, inside, use_spheroid, max_distance, base: options.base, step, target, stop };
     let mut cells = selection.estimate;

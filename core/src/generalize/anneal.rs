@@ -3,8 +3,8 @@
 use rand::{Rng, RngCore};
 use rand_chacha::ChaCha8Rng;
 
-use super::cost::Feel;
-use super::course::Climate;
+use super::cooling::Stage;
+use super::cost::Softening;
 use super::graph::Class;
 use super::necks;
 use super::state::{Change, State};
@@ -16,6 +16,15 @@ use crate::{Result, stats};
 const RESTORING: usize = 6;
 /// The links that a search for pieces may follow. Now and then it gets many times more.
 const SPLIT_BUDGET: usize = 200;
+/// The links that gathering a patch may always follow.
+const LEAST_PATCH_BUDGET: usize = 1024;
+/// A move that costs more than so many temperatures has a chance under 5%. Its atom then sits out rounds.
+const HOPELESS: f64 = 3.0;
+const MOST_ROUNDS_OUT: f64 = 12.0;
+/// A smaller change of energy is rounding.
+pub(super) const ROUNDING: f64 = 1e-9;
+/// A smaller taxonomic change is none.
+const NO_CHANGE: f64 = 1e-12;
 
 pub struct Annealer<'a> {
     pub state: State<'a>,
@@ -40,7 +49,9 @@ fn take(random: &mut u64, bits: u32) -> usize {
 
 impl<'a> Annealer<'a> {
     pub fn new(state: State<'a>, rng: ChaCha8Rng) -> Self {
-        let (atoms, best, best_energy) = (state.classes.len(), state.classes.clone(), state.energy);
+        let atoms = state.classes.len();
+        let best = state.classes.clone();
+        let best_energy = state.energy;
         Self {
             state,
             rng,
@@ -57,12 +68,17 @@ impl<'a> Annealer<'a> {
     #[inline]
     fn propose(&mut self) -> Option<(u32, Class)> {
         loop {
-            let (atom, mut random, state) = (self.turns.next()?, self.rng.next_u32().into(), &self.state);
-            let (own, links, origins) =
-                (state.classes[atom as usize], state.graph.links(atom), state.graph.origins(atom));
-            let (kind, pick) = (take(&mut random, 6), take(&mut random, 24));
+            let atom = self.turns.next()?;
+            let mut random = self.rng.next_u32().into();
+            let state = &self.state;
+            let own = state.classes[atom as usize];
+            let links = state.graph.links(atom);
+            let origins = state.graph.origins(atom);
+            let kind = take(&mut random, 6);
+            let pick = take(&mut random, 24);
             let origin = origins[(pick * origins.len()) >> 24].0;
-            let (mut at, mut other) = ((pick * links.len()) >> 24, own);
+            let mut at = (pick * links.len()) >> 24;
+            let mut other = own;
             for _ in 0..links.len().min(8) {
                 let class = state.classes[links[at].0 as usize];
                 other = if class == own { other } else { class };
@@ -88,14 +104,16 @@ impl<'a> Annealer<'a> {
         }
     }
 
-    /// Tries a move, and makes it if what is felt of it is `allowed`.
+    /// Tries a move, and makes it if its softened cost is `allowed`.
     #[inline]
     fn attempt(&mut self, atom: u32, to: Class, temperature: f64) {
         let mut random = self.rng.next_u64();
         let allowed = -temperature * f64::from(((take(&mut random, 20) + 1) as f32 / (1 << 20) as f32).ln());
         let is_strict = self.is_strict;
-        let accepts = |change: Change| change.felt <= allowed && !(is_strict && change.small_patches > 0);
-        let (cells, own) = (self.state.patch_size(atom).cells, self.state.graph.size(atom).cells);
+        let accepts =
+            |change: Change| change.soft_cost <= allowed && !(is_strict && change.small_patches > 0);
+        let cells = self.state.patch_size(atom).cells;
+        let own = self.state.graph.size(atom).cells;
         let chance = take(&mut random, 20) as i64;
         let budget = |random: u64, state: &State| {
             let doublings = random.trailing_zeros().min(20);
@@ -103,12 +121,13 @@ impl<'a> Annealer<'a> {
         };
         // A whole patch moves about as often as one of its atoms.
         let change = if cells > own && 2 * chance * cells < own << 20 {
-            let budget = budget(random, &self.state).max(1024).max(8 * (cells / own) as usize);
+            let budget = budget(random, &self.state).max(LEAST_PATCH_BUDGET).max(8 * (cells / own) as usize);
             self.state.gather_patch(atom, budget).then(|| self.state.judge_patch(to))
         } else {
             let (whole, may_split) = self.state.judge_atom(atom, to);
             // The further a move is out of reach, the longer its atom waits.
-            self.turns.sit_out(atom, (2.0 * (whole.felt / temperature - 3.0)).min(12.0) as u8);
+            self.turns
+                .sit_out(atom, (2.0 * (whole.soft_cost / temperature - HOPELESS)).min(MOST_ROUNDS_OUT) as u8);
             if !may_split {
                 Some(whole)
             } else if accepts(whole) || take(&mut random, 4) == 0 {
@@ -138,7 +157,7 @@ impl<'a> Annealer<'a> {
                 self.changed.push(atom);
             }
         }
-        if self.state.energy < self.best_energy - 1e-9 {
+        if self.state.energy < self.best_energy - ROUNDING {
             self.keep();
         }
     }
@@ -147,7 +166,8 @@ impl<'a> Annealer<'a> {
     fn keep(&mut self) {
         self.best_energy = self.state.energy;
         for atom in self.changed.drain(..).map(|atom| atom as usize) {
-            (self.best[atom], self.is_changed[atom]) = (self.state.classes[atom], false);
+            self.best[atom] = self.state.classes[atom];
+            self.is_changed[atom] = false;
         }
     }
 
@@ -156,13 +176,13 @@ impl<'a> Annealer<'a> {
         let changes =
             (0..2000).map_while(|_| self.propose().map(|(atom, to)| self.state.judge_atom(atom, to).0));
         let mut sizes: Vec<f64> =
-            changes.map(|change| change.taxonomic.abs()).filter(|&size| size > 1e-12).collect();
+            changes.map(|change| change.taxonomic.abs()).filter(|&size| size > NO_CHANGE).collect();
         (!sizes.is_empty()).then(|| stats::median(&mut sizes))
     }
 
-    pub fn run(&mut self, moves: u64, climate: Climate, stop: Stop) -> Result<()> {
-        let Climate { temperature, feel } = climate;
-        self.state.set_feel(feel);
+    pub fn run(&mut self, moves: u64, stage: Stage, stop: Stop) -> Result<()> {
+        let Stage { temperature, softening } = stage;
+        self.state.soften(softening);
         for step in 0..moves {
             stop.check_at(step as usize)?;
             let Some((atom, to)) = self.propose() else { break };
@@ -172,8 +192,8 @@ impl<'a> Annealer<'a> {
     }
 
     /// Tries any class on any atom, against the true energy. Unlike [`Self::run`], it can reach every map.
-    pub fn shake(&mut self, moves: u64, temperature: f64) {
-        self.state.set_feel(Feel::TRUE);
+    pub fn random_moves(&mut self, moves: u64, temperature: f64) {
+        self.state.soften(Softening::NONE);
         for _ in 0..moves {
             let atom = self.rng.random_range(0..self.best.len());
             let to = self.rng.random_range(0..self.state.class_count()) as Class;
@@ -196,7 +216,7 @@ impl<'a> Annealer<'a> {
                 options.retain(|&class| class != state.classes[atom as usize]);
                 options.sort_unstable();
                 options.dedup();
-                let judged = options.into_iter().map(|to| (state.judge_patch(to).felt, to));
+                let judged = options.into_iter().map(|to| (state.judge_patch(to).soft_cost, to));
                 match judged.min_by(|a, b| a.0.total_cmp(&b.0)) {
                     Some((_, to)) => {
                         state.judge_patch(to);

@@ -10,30 +10,46 @@ use crate::{Error, Result};
 const DEFAULT_DISTANCE: f64 = 0.5;
 /// The most slack that a class gets, as a share of its area. With more, rare classes die out.
 const MOST_SLACK: f64 = 0.45;
+/// A minimum area of more cells would overflow the whole-number sizes.
+const MOST_CELLS: f64 = 1e12;
+/// The relative error with which a user writes the area of some cells.
+const LAST_DIGITS: f64 = 1e-6;
+/// Equation 3: a shape index up to this costs nothing, and one higher by the span costs 1.
+pub(super) const COMPACT_INDEX: f64 = 7.0;
+const INDEX_SPAN: f64 = 8.0;
 
 /// What the user asks of a map.
 pub struct Criteria {
+    /// Square metres. Smaller patches cost.
     pub min_area: f64,
     /// The JSON text `[[class, class, distance], ...]`.
     pub distances: Option<String>,
+    /// For area, shape, taxonomy and proportion. By default those of the thesis.
     pub weights: Option<Vec<f64>>,
 }
 
 /// The costs before weighting, and their weighted total.
 #[derive(Debug, Default)]
 pub struct Cost {
+    /// What the search lowers.
     pub total: f64,
+    /// Over the small patches, the share of the minimum that each lacks.
     pub area: f64,
+    /// Over the ragged patches, from 0 to 1 for each.
     pub shape: f64,
+    /// The class distances of all changed cells.
     pub taxonomic: f64,
+    /// The share of the map's area that has gone to other classes on balance.
     pub proportion: f64,
+    /// Connected across sides.
     pub patches: usize,
+    /// Those under the minimum area.
     pub small_patches: usize,
 }
 
-/// How a search feels the costs.
+/// How a search softens the costs.
 #[derive(Clone, Copy)]
-pub struct Feel {
+pub struct Softening {
     /// The share of the area cost.
     pub area: f64,
     /// The most that one side of a ragged patch's outline costs.
@@ -44,8 +60,8 @@ pub struct Feel {
     pub cap: f64,
 }
 
-impl Feel {
-    pub const TRUE: Self = Self { area: 1.0, tension: f64::INFINITY, slack: 0.0, cap: 1.0 };
+impl Softening {
+    pub const NONE: Self = Self { area: 1.0, tension: f64::INFINITY, slack: 0.0, cap: 1.0 };
 }
 
 /// The criteria, for one map.
@@ -68,7 +84,7 @@ fn distance_table(json: Option<&str>, values: &[f64]) -> Result<Vec<f64>> {
         Error::invalid(format!("invalid distances: {}", check::excerpt(&cause.to_string())), hint)
     })?;
     for [a, b, distance] in &mut listed {
-        check::between("the class distance", *distance, 0.0, 1e12)?;
+        check::between("the class distance", *distance, 0.0, check::MAX_WEIGHT)?;
         if let Some(class) = [*a, *b].into_iter().find(|class| class.fract() != 0.0) {
             return Err(Error::invalid(
                 format!("the class {} of distances is not a whole number", show(class)),
@@ -97,28 +113,37 @@ fn distance_table(json: Option<&str>, values: &[f64]) -> Result<Vec<f64>> {
     let places: FxHashMap<u64, usize> = values.iter().map(|value| (value + 0.0).to_bits()).zip(0..).collect();
     for [a, b, distance] in listed {
         if let (Some(a), Some(b)) = (places.get(&a.to_bits()), places.get(&b.to_bits())) {
-            (table[a * count + b], table[b * count + a]) = (distance, distance);
+            table[a * count + b] = distance;
+            table[b * count + a] = distance;
         }
     }
     Ok(table)
 }
 
+/// Table 7.1 has weights for minimum areas of 5, 17 and 65 pixels. These are those of the nearest, by ratio.
+fn default_weights(cells: f64) -> [f64; 4] {
+    const TABLE: [(f64, [f64; 4]); 3] = [
+        (5.0, [1.0, 5.0, 0.125, 100.0]),
+        (17.0, [2.0, 5.0, 0.031_25, 100.0]),
+        (65.0, [4.0, 5.0, 0.007_812_5, 100.0]),
+    ];
+    let passed = TABLE.windows(2).filter(|pair| cells * cells >= pair[0].0 * pair[1].0).count();
+    TABLE[passed].1
+}
+
 impl Objective {
     /// `graph` has the original's cells, and `values` are those of the classes.
     pub fn new(criteria: &Criteria, graph: &Graph, cell_area: f64, values: &[f64]) -> Result<Self> {
-        let cells = (check::non_negative("min_area", criteria.min_area)? / cell_area).min(1e12);
+        let cells = (check::non_negative("min_area", criteria.min_area)? / cell_area).min(MOST_CELLS);
         let weights = match &criteria.weights {
             Some(weights) => check::four_weights(weights, "area, shape, taxonomy and proportion")?,
-            // Table 7.1 has weights for 5, 17 and 65 pixels. These are those of the nearest, by ratio.
-            None if cells * cells < 5.0 * 17.0 => [1.0, 5.0, 0.125, 100.0],
-            None if cells * cells < 17.0 * 65.0 => [2.0, 5.0, 0.03125, 100.0],
-            None => [4.0, 5.0, 0.007_812_5, 100.0],
+            None => default_weights(cells),
         };
         let mut targets = vec![0; values.len()];
         (0..graph.len() as u32)
             .for_each(|atom| targets[usize::from(graph.origins(atom)[0].0)] += graph.size(atom).area);
         // An area that is a whole number of cells but for its last digits is that number.
-        let cells = if (cells - cells.round()).abs() < 1e-6 * cells { cells.round() } else { cells };
+        let cells = if (cells - cells.round()).abs() < LAST_DIGITS * cells { cells.round() } else { cells };
         let min_area = if cells > 1.0 { (cells * CELL_AREA as f64).round() as i64 } else { 0 };
         Ok(Self {
             min_area,
@@ -146,29 +171,32 @@ impl Objective {
     /// equation 3 on pixels, and puts a round patch of triangles or hexagons near 5, as one of pixels.
     #[inline]
     fn raggedness(size: Size) -> Option<(f64, f64)> {
-        let (length, cells) = (size.perimeter as f64 * (4.0 / f64::from(CELL_PERIMETER)), size.cells as f64);
-        (length * length > 49.0 * cells).then(|| (length - 7.0 * cells.sqrt(), 8.0 * cells.sqrt()))
+        let length = size.perimeter as f64 * (4.0 / f64::from(CELL_PERIMETER));
+        let cells = size.cells as f64;
+        (length * length > COMPACT_INDEX * COMPACT_INDEX * cells)
+            .then(|| (length - COMPACT_INDEX * cells.sqrt(), INDEX_SPAN * cells.sqrt()))
     }
 
     /// The weighted area and shape cost of a patch.
     #[inline]
-    pub fn patch(&self, size: Size, feel: &Feel) -> f64 {
+    pub fn patch(&self, size: Size, softening: &Softening) -> f64 {
         let most = self.weights[1];
-        let shape = Self::raggedness(size)
-            .map_or(0.0, |(over, full)| (over * (most / full).min(feel.tension)).min(most * feel.cap));
-        feel.area * self.weights[0] * self.area(size) + shape
+        let shape = Self::raggedness(size).map_or(0.0, |(over, full)| {
+            (over * (most / full).min(softening.tension)).min(most * softening.cap)
+        });
+        softening.area * self.weights[0] * self.area(size) + shape
     }
 
     /// Whether a patch of this cost is so ragged that no move changes that.
     #[inline]
-    pub fn is_capped(&self, cost: f64, feel: &Feel) -> bool {
-        cost == self.weights[1] * feel.cap
+    pub fn is_capped(&self, cost: f64, softening: &Softening) -> bool {
+        cost == self.weights[1] * softening.cap
     }
 
     /// The weighted proportion cost of a class whose area is off by `excess`.
     #[inline]
-    pub fn proportion(&self, class: Class, excess: i64, feel: &Feel) -> f64 {
-        let slack = feel.slack.min(MOST_SLACK * self.targets[usize::from(class)] as f64);
+    pub fn proportion(&self, class: Class, excess: i64, softening: &Softening) -> f64 {
+        let slack = softening.slack.min(MOST_SLACK * self.targets[usize::from(class)] as f64);
         let excess = excess.abs() as f64;
         self.per_excess * if excess < slack { excess * excess / (2.0 * slack) } else { excess - slack / 2.0 }
     }
@@ -201,11 +229,13 @@ impl Objective {
 
     /// The cost of a map, from scratch.
     pub fn cost(&self, graph: &Graph, classes: &[Class], stop: Stop) -> Result<Cost> {
-        let (patches, mut cost, mut excess) =
-            (graph.patches(classes, stop)?, Cost::default(), self.targets.clone());
+        let patches = graph.patches(classes, stop)?;
+        let mut cost = Cost::default();
+        let mut excess = self.targets.clone();
         for atoms in patches.iter() {
             stop.check()?;
-            let (size, class) = (graph.patch_size(atoms, &patches.of), classes[atoms[0] as usize]);
+            let size = graph.patch_size(atoms, &patches.of);
+            let class = classes[atoms[0] as usize];
             cost.area += self.area(size);
             cost.shape += Self::raggedness(size).map_or(0.0, |(over, full)| (over / full).min(1.0));
             cost.taxonomic +=

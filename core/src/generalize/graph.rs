@@ -78,11 +78,12 @@ impl Graph {
         links: impl Iterator<Item = (u32, u32)>,
         origins: impl IntoIterator<Item = (Class, u32)>,
     ) {
-        let (first_link, first_origin) = (self.links.len() as u32, self.origins.len() as u32);
+        let first_link = self.links.len() as u32;
+        let first_origin = self.origins.len() as u32;
         self.links.extend(links);
         self.origins.extend(origins);
-        let (links, origins) =
-            ([first_link, self.links.len() as u32], [first_origin, self.origins.len() as u32]);
+        let links = [first_link, self.links.len() as u32];
+        let origins = [first_origin, self.origins.len() as u32];
         self.atoms.push(Atom { size, links, origins });
     }
 
@@ -109,7 +110,8 @@ impl Graph {
 
     /// An atom and those that can be reached from it, the nearest first.
     pub fn around(&self, first: u32) -> impl Iterator<Item = u32> {
-        let (mut queue, mut seen) = (VecDeque::from([first]), FxHashSet::from_iter([first]));
+        let mut queue = VecDeque::from([first]);
+        let mut seen = FxHashSet::from_iter([first]);
         std::iter::from_fn(move || {
             let atom = queue.pop_front()?;
             queue.extend(self.links(atom).iter().map(|link| link.0).filter(|&next| seen.insert(next)));

@@ -11,8 +11,11 @@ const MAX_CLASSES: usize = 2000;
 /// The bytes for each cell: its graph, a graph of its patches, and the state of the search.
 const BYTES: f64 = 260.0;
 
+/// A map whose values are whole numbers that name classes.
 pub enum Source {
+    /// Cells are neighbours across their sides.
     Layer(Layer),
+    /// Pixels have four neighbours, and nodata stays.
     Raster(Band),
 }
 
@@ -41,7 +44,8 @@ impl Source {
             }
             _ => false,
         };
-        let (own, mut values) = (self.values(work)?, other.values(work)?);
+        let own = self.values(work)?;
+        let mut values = other.values(work)?;
         if !is_aligned || own.iter().zip(&values).any(|(a, b)| a.is_nan() != b.is_nan()) {
             return Err(Error::invalid(
                 "the original and the result do not have the same cells or pixels",
@@ -53,6 +57,7 @@ impl Source {
     }
 }
 
+/// A source that is ready to be searched.
 pub struct ClassMap {
     pub(super) source: Source,
     pub(super) graph: Graph,
@@ -92,6 +97,7 @@ pub(super) fn class_of(values: &[f64], value: f64) -> Class {
 }
 
 impl ClassMap {
+    /// `crs` gives the ground area of a raster's pixels.
     pub fn new(source: Source, crs: &dyn Crs, work: &Work) -> Result<Self> {
         let all = source.values(work)?;
         let places: Vec<u32> = (0..all.len() as u32).filter(|&place| !all[place as usize].is_nan()).collect();
@@ -104,8 +110,8 @@ impl ClassMap {
                 places.iter().map(|&place| place as usize).map(band.pixel_areas(crs)?).collect()
             }
         };
-        let (mut graph, cell_area) =
-            (Graph::default(), if areas.is_empty() { 1.0 } else { stats::mean(&areas) });
+        let mut graph = Graph::default();
+        let cell_area = if areas.is_empty() { 1.0 } else { stats::mean(&areas) };
         let mut add = |atom: usize, across: &[u32], side: u32| {
             let area = ((areas[atom] / cell_area * CELL_AREA as f64).round() as i64).max(1);
             let size = Size { area, perimeter: i64::from(side) * across.len() as i64, cells: 1 };
@@ -123,13 +129,12 @@ impl ClassMap {
                 (0..layer.len()).try_for_each(|atom| add(atom, adjacency.across(atom), side))?;
             }
             Source::Raster(band) => {
-                let (mut atoms, width) = (vec![ABSENT; all.len()], band.width);
+                let mut atoms = vec![ABSENT; all.len()];
+                let width = band.width;
                 places.iter().zip(0..).for_each(|(&place, atom)| atoms[place as usize] = atom);
                 for (atom, place) in places.iter().map(|&place| place as usize).enumerate() {
-                    let (west, east) = (
-                        (place % width > 0).then(|| place - 1),
-                        ((place + 1) % width > 0).then_some(place + 1),
-                    );
+                    let west = (place % width > 0).then(|| place - 1);
+                    let east = ((place + 1) % width > 0).then_some(place + 1);
                     let around = [west, east, place.checked_sub(width), Some(place + width)];
                     add(
                         atom,
@@ -151,8 +156,8 @@ impl ClassMap {
             }
             Source::Raster(band) => {
                 // Copying a pixel of the class keeps the pixel type, whatever it is.
-                let (mut example, mut source) =
-                    (vec![0; self.values.len()], (0..(band.width * band.height) as u32).collect::<Vec<_>>());
+                let mut example = vec![0; self.values.len()];
+                let mut source = (0..(band.width * band.height) as u32).collect::<Vec<_>>();
                 self.places
                     .iter()
                     .zip(&self.classes)

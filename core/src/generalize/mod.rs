@@ -2,8 +2,8 @@
 //! Generalization of Raster Categorical Maps".
 
 mod anneal;
+mod cooling;
 mod cost;
-mod course;
 mod graph;
 mod map;
 mod necks;
@@ -12,6 +12,8 @@ mod refine;
 mod schedule;
 mod split;
 mod state;
+#[cfg(test)]
+mod tests;
 mod turns;
 
 pub use cost::{Cost, Criteria};

@@ -13,6 +13,12 @@ use crate::work::Stop;
 const PRICE: f64 = 9.0;
 /// Parts smaller than this share of the minimum area are hardly worth a cut.
 const LEAST: f64 = 0.9;
+/// A basin that gains this share of its cells has grown by much.
+const MUCH_GROWTH: f64 = 0.1;
+/// The bar rises to the price by this factor, so that weak borders go first.
+const BAR_GROWTH: f64 = 1.3;
+/// So many atoms around a neck are searched for another class.
+const FILLING_REACH: usize = 200;
 
 /// Two basins, and the sides between them.
 type Border = ([u32; 2], f64);
@@ -31,7 +37,8 @@ fn inward(state: &State, stop: Stop) -> Result<Vec<u32>> {
                 < state.graph.size(atom).perimeter
     };
     let mut order: Vec<u32> = (0..state.graph.len() as u32).filter(is_rim).collect();
-    let (mut seen, mut done) = (vec![false; state.graph.len()], 0);
+    let mut seen = vec![false; state.graph.len()];
+    let mut done = 0;
     order.iter().for_each(|&atom| seen[atom as usize] = true);
     while let Some(&atom) = order.get(done) {
         stop.check_at(done)?;
@@ -54,8 +61,10 @@ struct Basins {
 impl Basins {
     /// Each atom drains to its deepest neighbour.
     fn new(state: &State, inward: &[u32], stop: Stop) -> Result<Self> {
-        let (mut of, mut depth) = (vec![0; state.graph.len()], vec![0; state.graph.len()]);
-        let (mut cells, mut borders) = (Vec::new(), Vec::new());
+        let mut of = vec![0; state.graph.len()];
+        let mut depth = vec![0; state.graph.len()];
+        let mut cells = Vec::new();
+        let mut borders = Vec::new();
         inward.iter().zip(0_u32..).for_each(|(&atom, at)| depth[atom as usize] = at);
         for (at, &atom) in inward.iter().enumerate().rev() {
             stop.check_at(at)?;
@@ -97,7 +106,7 @@ impl Basins {
         self.tidy();
         let worth = |&(ends, sides): &Border| {
             let [a, b] = ends.map(|end| self.cells[end as usize]);
-            let freed = 7.0 * (a.sqrt() + b.sqrt() - (a + b).sqrt());
+            let freed = super::cost::COMPACT_INDEX * (a.sqrt() + b.sqrt() - (a + b).sqrt());
             (freed / sides * (a.min(b) / least).min(1.0).powi(2), ends)
         };
         let mut weak: Vec<_> = self.borders.iter().map(worth).filter(|weak| weak.0 < bar).collect();
@@ -108,7 +117,8 @@ impl Basins {
             let [a, b] = ends.map(|end| end as usize);
             if !is_stale[a] && !is_stale[b] {
                 let (large, small) = if self.cells[a] > self.cells[b] { (a, b) } else { (b, a) };
-                (is_stale[small], is_stale[large]) = (true, self.cells[small] > 0.1 * self.cells[large]);
+                is_stale[small] = true;
+                is_stale[large] = self.cells[small] > MUCH_GROWTH * self.cells[large];
                 self.leaders[small] = large as u32;
                 self.cells[large] += self.cells[small];
             }
@@ -120,10 +130,11 @@ impl Basins {
 /// The atoms that lie across necks, from the outlines inward.
 pub fn necks(state: &State, stop: Stop) -> Result<Vec<u32>> {
     let mut atoms = inward(state, stop)?;
-    let (mut basins, mut bar) = (Basins::new(state, &atoms, stop)?, 1.0_f64);
+    let mut basins = Basins::new(state, &atoms, stop)?;
+    let mut bar = 1.0_f64;
     while basins.join_below(bar, LEAST * state.objective.min_cells()) || bar < PRICE {
         stop.check()?;
-        bar = (1.3 * bar).min(PRICE);
+        bar = (BAR_GROWTH * bar).min(PRICE);
     }
     let part = |atom: u32| basins.leader(basins.of[atom as usize]);
     atoms.retain(|&atom| inner(state, atom).any(|link| part(link.0) < part(atom)));
@@ -134,6 +145,6 @@ pub fn necks(state: &State, stop: Stop) -> Result<Vec<u32>> {
 pub fn filling(state: &State, atom: u32) -> Option<Class> {
     let is_other = |class: &Class| *class != state.classes[atom as usize];
     Some(state.graph.origins(atom)[0].0).filter(is_other).or_else(|| {
-        state.graph.around(atom).take(200).map(|next| state.classes[next as usize]).find(is_other)
+        state.graph.around(atom).take(FILLING_REACH).map(|next| state.classes[next as usize]).find(is_other)
     })
 }

@@ -1,7 +1,7 @@
 //! Generalizes a map, or a series of nested ones, and tells what a result costs.
 
-use super::cost::{Feel, Objective};
-use super::course::Climate;
+use super::cooling::Stage;
+use super::cost::{Objective, Softening};
 use super::graph::{Class, Graph};
 use super::map::{class_of, distinct};
 use super::schedule::{Outcome, Problem, Schedule};
@@ -12,11 +12,19 @@ use crate::{Result, check};
 
 /// A map of up to this many cells is searched several times over. In a large map luck evens out.
 const SMALL: usize = 40_000;
+/// The default length of a search. More moves gained little on soil and land cover maps.
+const MOVES_PER_PATCH: usize = 400;
+const LEAST_MOVES: usize = 50_000;
 
+/// What to aim for, and how hard to try.
 pub struct GeneralizeOptions {
+    /// They define the cost.
     pub criteria: Criteria,
+    /// The moves of one search. By default they follow the map, and a small map gets several searches.
     pub iterations: Option<i64>,
+    /// The same seed gives the same map.
     pub seed: i64,
+    /// Whether no patch may stay small, whatever that costs. Only an island can.
     pub enforce_min_area: bool,
 }
 
@@ -32,14 +40,14 @@ impl GeneralizeOptions {
         start: &[Class],
         stop: Stop,
     ) -> Result<Problem<'a>> {
-        Problem::new(graph, objective, start, (self.seed, self.enforce_min_area), stop)
+        Problem::new(graph, objective, start, self.seed, self.enforce_min_area, stop)
     }
 
     /// The schedule of a single search, whose moves follow the patches that it starts with.
     fn schedule(&self, patches: usize) -> Result<Schedule> {
         let moves = match self.iterations {
             Some(given) => check::count("iterations", given, 0, 1 << 50)?,
-            None => (400 * patches).max(50_000),
+            None => (MOVES_PER_PATCH * patches).max(LEAST_MOVES),
         };
         Ok(Schedule { moves: moves as u64, stream: 0, from: 0.0, cap: 1.0 })
     }
@@ -64,7 +72,8 @@ fn merge_patches(
     work: &Work,
 ) -> Result<Vec<Class>> {
     let patches = map.graph.patches(classes, work.stop)?;
-    let (graph, objective) = (map.graph.contract(&patches, work.stop)?, options.objective(map)?);
+    let graph = map.graph.contract(&patches, work.stop)?;
+    let objective = options.objective(map)?;
     let start: Vec<Class> = patches.iter().map(|atoms| classes[atoms[0] as usize]).collect();
     let problem = options.problem(&graph, &objective, &start, work.stop)?;
     let merged = problem.search(&start, options.schedule(graph.len())?, |share| work.host.progress(share))?;
@@ -117,16 +126,23 @@ pub fn random_moves(
     of_patches: bool,
     temperature: f64,
 ) -> Result<(f64, f64)> {
-    let (objective, patches) = (options.objective(map)?, map.graph.patches(&map.classes, Stop::NEVER)?);
-    let (contracted, schedule) = (map.graph.contract(&patches, Stop::NEVER)?, options.schedule(0)?);
-    let (graph, start): (_, Vec<Class>) = match of_patches {
-        true => (&contracted, patches.iter().map(|atoms| map.classes[atoms[0] as usize]).collect()),
-        false => (&map.graph, map.classes.clone()),
+    let objective = options.objective(map)?;
+    let patches = map.graph.patches(&map.classes, Stop::NEVER)?;
+    let contracted = map.graph.contract(&patches, Stop::NEVER)?;
+    let schedule = options.schedule(0)?;
+    let (graph, start): (_, Vec<Class>) = if of_patches {
+        (&contracted, patches.iter().map(|atoms| map.classes[atoms[0] as usize]).collect())
+    } else {
+        (&map.graph, map.classes.clone())
     };
     let problem = options.problem(graph, &objective, &start, Stop::NEVER)?;
     let mut annealer = problem.annealer(&start, 0)?;
-    for feel in [problem.course.at(0.0).feel, problem.course.at(0.7).feel, Feel::TRUE] {
-        annealer.run(schedule.moves / 3, Climate { temperature, feel }, Stop::NEVER)?;
+    for softening in [
+        problem.cooling.at(0.0).softening,
+        problem.cooling.at(super::schedule::SETTLING_FROM).softening,
+        Softening::NONE,
+    ] {
+        annealer.run(schedule.moves / 3, Stage { temperature, softening }, Stop::NEVER)?;
         annealer.cut_necks(Stop::NEVER)?;
     }
     let State { mut classes, energy, .. } = annealer.state;

@@ -6,7 +6,7 @@
 use rand::Rng;
 
 use super::anneal::Annealer;
-use super::course::Climate;
+use super::cooling::Stage;
 use super::graph::Class;
 use super::schedule::{Outcome, Problem, Schedule, Step};
 use crate::Result;
@@ -22,12 +22,21 @@ const COPIES: usize = 2;
 const SEARCH_MOVES: u64 = 30;
 const WINDOW_MOVES: u64 = 12;
 const POLISH_MOVES: u64 = 20;
-/// The share of the course at which windows end and are judged. The true energy would mostly judge the
+/// The share of the cooling at which windows end and are judged. The true energy would mostly judge the
 /// luck of their last cells, which the polish settles anyway.
 const JUDGED_AT: f64 = 0.8;
 const POLISHED_FROM: f64 = 0.7;
-/// In a map of up to this many cells, one cell can matter as much as a patch, and the course may mislead.
+/// In a map of up to this many cells, one cell can matter as much as a patch, and the cooling may mislead.
 const TINY: usize = 100;
+/// A window has room for so many of the least patches, and at least so many cells.
+const WINDOW_PATCHES: f64 = 8.0;
+const LEAST_WINDOW: usize = 150;
+/// After reheating, each step has this share of the temperature before it.
+const REHEAT_COOLING: f64 = 0.8;
+/// No step or search has fewer moves, however small the map.
+const LEAST_MOVES: u64 = 3000;
+/// About how long one move takes.
+const MOVE_NANOS: f64 = 200.0;
 
 impl Problem<'_> {
     /// Takes over each connected stretch in which one of `others` differs from `best`, if that lowers the
@@ -46,10 +55,12 @@ impl Problem<'_> {
                 self.stop.check()?;
                 let mut paint = |classes: &[Class]| {
                     let changes = atoms.iter().map(|&atom| state.force(atom, classes[atom as usize]));
-                    changes.fold((0.0, 0), |sum, change| (sum.0 + change.felt, sum.1 + change.small_patches))
+                    changes.fold((0.0, 0), |sum, change| {
+                        (sum.0 + change.soft_cost, sum.1 + change.small_patches)
+                    })
                 };
                 let (energy, small_patches) = paint(other);
-                if energy > -1e-9 || (self.enforces && small_patches > 0) {
+                if energy > -super::anneal::ROUNDING || (self.enforces && small_patches > 0) {
                     paint(&own);
                 }
             }
@@ -65,45 +76,48 @@ impl Problem<'_> {
         self.graph.around(middle.expect("there is a last try").1).take(cells).collect()
     }
 
-    /// Searches about as many windows as cover the map. Returns the map and its felt cost.
+    /// Searches about as many windows as cover the map. Returns the map and its softened cost.
     fn search_windows(&self, start: &[Class], stream: u64) -> Result<(Vec<Class>, f64)> {
         const STEPS: u64 = 20;
-        let (mut annealer, all) = (self.annealer(start, stream)?, self.graph.len());
-        let judged = self.course.at(JUDGED_AT);
-        let quench = Climate { temperature: self.course.at(1.0).temperature / 2.0, ..judged };
+        let mut annealer = self.annealer(start, stream)?;
+        let all = self.graph.len();
+        let judged = self.cooling.at(JUDGED_AT);
+        let quench = Stage { temperature: self.cooling.at(1.0).temperature / 2.0, ..judged };
         annealer.run(3 * all as u64, judged, self.stop)?;
         annealer.run(all as u64, quench, self.stop)?;
-        let cells = ((8.0 * self.objective.min_cells()) as usize).max(150).min(all);
+        let cells = ((WINDOW_PATCHES * self.objective.min_cells()) as usize).max(LEAST_WINDOW).min(all);
         let moves = WINDOW_MOVES * cells as u64 / STEPS;
         for _ in 0..(7 * all) / (6 * cells) {
-            let (before, window) = (annealer.state.clone(), self.window(&mut annealer, cells));
+            let before = annealer.state.clone();
+            let window = self.window(&mut annealer, cells);
             annealer.turns.confine(window.into_iter());
             for step in 0..STEPS - 1 {
                 annealer.run(
                     moves,
-                    self.course.at(JUDGED_AT * step as f64 / (STEPS - 2) as f64),
+                    self.cooling.at(JUDGED_AT * step as f64 / (STEPS - 2) as f64),
                     self.stop,
                 )?;
             }
             annealer.run(moves, quench, self.stop)?;
-            if annealer.state.felt() > before.felt() {
+            if annealer.state.soft_cost() > before.soft_cost() {
                 annealer.state = before;
             }
         }
-        let felt = annealer.state.felt();
-        Ok((annealer.state.classes, felt))
+        let soft_cost = annealer.state.soft_cost();
+        Ok((annealer.state.classes, soft_cost))
     }
 
     /// Anneals the true energy from a heat at which patches come and go. Returns the best map and its cost.
-    fn melt(&self, start: &[Class], stream: u64) -> Result<(Vec<Class>, f64)> {
+    fn reheat(&self, start: &[Class], stream: u64) -> Result<(Vec<Class>, f64)> {
         const STEPS: i32 = 30;
         let mut annealer = self.annealer(start, stream)?;
         if self.enforces {
             annealer.remove_small_patches(self.stop)?;
         }
         for step in 0..STEPS {
-            let temperature = (self.objective.worst_patch() + 1e-9) * 0.8_f64.powi(step);
-            annealer.shake(3000, temperature);
+            let temperature =
+                (self.objective.worst_patch() + super::anneal::ROUNDING) * REHEAT_COOLING.powi(step);
+            annealer.random_moves(LEAST_MOVES, temperature);
         }
         let energy = annealer.best_energy;
         Ok((annealer.into_best(), energy))
@@ -111,25 +125,28 @@ impl Problem<'_> {
 
     /// The trace has the best of the first searches, a step for each round, and the polish.
     pub fn refine(&self, start: &[Class], work: &Work) -> Result<Outcome> {
-        let moves = |each: u64| (each * self.graph.len() as u64).max(3000);
+        let moves = |each: u64| (each * self.graph.len() as u64).max(LEAST_MOVES);
         let first = Schedule { moves: moves(SEARCH_MOVES), stream: 0, from: 0.0, cap: 1.0 };
-        let mut searches = work.map_chunks(CAPS.len(), 200.0 * first.moves as f64, |runs| {
+        let mut searches = work.map_chunks(CAPS.len(), MOVE_NANOS * first.moves as f64, |runs| {
             runs.map(|run| self.search(start, Schedule { stream: run as u64, cap: CAPS[run], ..first }, drop))
                 .collect()
         })?;
         searches.sort_by(|a, b| a.energy().total_cmp(&b.energy()));
         let Outcome { classes, mut trace } = searches.remove(0);
         let crossed = self.cross(&classes, searches.iter().map(|search| &search.classes[..]))?;
-        let (mut classes, mut iteration, mut stream) = (crossed.0.clone(), first.moves, CAPS.len() as u64);
+        let mut classes = crossed.0.clone();
+        let mut iteration = first.moves;
+        let mut stream = CAPS.len() as u64;
         for _ in 0..ROUNDS {
-            let mut copies = work.map_chunks(COPIES, 200.0 * moves(WINDOW_MOVES) as f64, |copies| {
+            let mut copies = work.map_chunks(COPIES, MOVE_NANOS * moves(WINDOW_MOVES) as f64, |copies| {
                 copies.map(|copy| self.search_windows(&classes, stream + copy as u64)).collect()
             })?;
             copies.sort_by(|a, b| a.1.total_cmp(&b.1));
             let energy;
             (classes, energy) = self.cross(&copies[0].0, copies[1..].iter().map(|copy| &copy.0[..]))?;
-            (iteration, stream) = (iteration + moves(WINDOW_MOVES), stream + COPIES as u64);
-            trace.push(Step { iteration, temperature: self.course.at(JUDGED_AT).temperature, energy });
+            iteration += moves(WINDOW_MOVES);
+            stream += COPIES as u64;
+            trace.push(Step { iteration, temperature: self.cooling.at(JUDGED_AT).temperature, energy });
         }
         let polish = Schedule { moves: moves(POLISH_MOVES), stream, from: POLISHED_FROM, cap: 1.0 };
         let last = self.search(&classes, polish, drop)?;
@@ -140,7 +157,8 @@ impl Problem<'_> {
         if crossed.1 < best.1 {
             best = crossed;
         }
-        let (classes, energy) = if self.graph.len() <= TINY { self.melt(&best.0, stream + 1)? } else { best };
+        let (classes, energy) =
+            if self.graph.len() <= TINY { self.reheat(&best.0, stream + 1)? } else { best };
         trace.last_mut().expect("the trace has its start").energy = energy;
         Ok(Outcome { classes, trace })
     }

@@ -56,14 +56,16 @@ impl Splitter {
             self.fronts.push(Front { leader, open: 1, size: Size::default() });
             self.reached.push(next);
         }
-        let (mut open, mut done) = (self.fronts.len(), 0);
+        let mut open = self.fronts.len();
+        let mut done = 0;
         while open > 1 {
             let Some(&atom) = self.reached.get(done) else { return false };
             done += 1;
             // An atom with too many links stays open, which will do if it is in the rest.
             let Some(left) = budget.checked_sub(graph.links(atom).len()) else { continue };
             budget = left;
-            let (own, mut size) = (self.leader(atom), graph.size(atom));
+            let own = self.leader(atom);
+            let mut size = graph.size(atom);
             for &(next, length) in graph.links(atom).iter().filter(|link| stays(link.0)) {
                 size = size.less_outline(length.into());
                 if self.marks[next as usize].0 != self.search {
@@ -79,7 +81,8 @@ impl Splitter {
                 }
             }
             let front = &mut self.fronts[own];
-            (front.size, front.open) = (front.size + size, front.open - 1);
+            front.size = front.size + size;
+            front.open -= 1;
             open -= usize::from(front.open == 0);
         }
         true

@@ -1,7 +1,7 @@
 //! A map under change. A move gives an atom, or its whole patch, another class, and is judged from its
 //! neighbourhood alone.
 
-use super::cost::{Feel, Objective};
+use super::cost::{Objective, Softening};
 use super::graph::{Class, Graph, Size};
 use super::split::Splitter;
 use crate::Result;
@@ -11,7 +11,7 @@ use crate::work::Stop;
 struct Patch {
     size: Size,
     /// What [`Objective::patch`] gives for it.
-    felt: f64,
+    soft_cost: f64,
     /// The last move that would join it.
     seen: u64,
 }
@@ -19,8 +19,8 @@ struct Patch {
 /// What a move would change.
 #[derive(Clone, Copy, Default)]
 pub struct Change {
-    /// In the felt cost, and in its taxonomic part.
-    pub felt: f64,
+    /// In the softened cost, and in its taxonomic part.
+    pub soft_cost: f64,
     pub taxonomic: f64,
     pub small_patches: i64,
 }
@@ -33,7 +33,7 @@ pub struct State<'a> {
     /// The true cost, and its taxonomic part.
     pub energy: f64,
     taxonomic: f64,
-    feel: Feel,
+    softening: Softening,
     patch_of: Vec<u32>,
     patches: Vec<Patch>,
     free: Vec<u32>,
@@ -55,7 +55,7 @@ pub struct State<'a> {
 impl<'a> State<'a> {
     pub fn new(graph: &'a Graph, objective: &'a Objective, classes: Vec<Class>, stop: Stop) -> Result<Self> {
         let found = graph.patches(&classes, stop)?;
-        let patch = |size| Patch { size, felt: objective.patch(size, &Feel::TRUE), seen: 0 };
+        let patch = |size| Patch { size, soft_cost: objective.patch(size, &Softening::NONE), seen: 0 };
         let patches: Vec<Patch> =
             found.iter().map(|atoms| patch(graph.patch_size(atoms, &found.of))).collect();
         let mut excess: Vec<i64> = objective.targets.iter().map(|target| -target).collect();
@@ -65,7 +65,7 @@ impl<'a> State<'a> {
         let mut state = Self {
             energy: 0.0,
             taxonomic,
-            feel: Feel::TRUE,
+            softening: Softening::NONE,
             splitter: Splitter::new(graph.len()),
             patch_of: found.of,
             graph,
@@ -83,7 +83,7 @@ impl<'a> State<'a> {
             rest: Size::default(),
             change: Change::default(),
         };
-        state.energy = state.felt();
+        state.energy = state.soft_cost();
         Ok(state)
     }
 
@@ -96,23 +96,25 @@ impl<'a> State<'a> {
         self.patches[self.patch_of[atom as usize] as usize].size
     }
 
-    /// The cost of the whole map, as it is felt.
-    pub fn felt(&self) -> f64 {
+    /// The cost of the whole map, as it is softened.
+    pub fn soft_cost(&self) -> f64 {
         let classes =
-            (0..).zip(&self.excess).map(|(class, &by)| self.objective.proportion(class, by, &self.feel));
-        self.taxonomic + self.patches.iter().map(|patch| patch.felt).chain(classes).sum::<f64>()
+            (0..).zip(&self.excess).map(|(class, &by)| self.objective.proportion(class, by, &self.softening));
+        self.taxonomic + self.patches.iter().map(|patch| patch.soft_cost).chain(classes).sum::<f64>()
     }
 
-    pub fn set_feel(&mut self, feel: Feel) {
-        self.feel = feel;
-        self.patches.iter_mut().for_each(|patch| patch.felt = self.objective.patch(patch.size, &feel));
+    pub fn soften(&mut self, softening: Softening) {
+        self.softening = softening;
+        self.patches
+            .iter_mut()
+            .for_each(|patch| patch.soft_cost = self.objective.patch(patch.size, &softening));
     }
 
     /// Whether an atom's patch has a cost that the loss of a piece could lower.
     #[inline]
     pub fn may_gain_by_split(&self, atom: u32) -> bool {
-        let felt = self.patches[self.patch_of[atom as usize] as usize].felt;
-        felt > 0.0 && !self.objective.is_capped(felt, &self.feel)
+        let soft_cost = self.patches[self.patch_of[atom as usize] as usize].soft_cost;
+        soft_cost > 0.0 && !self.objective.is_capped(soft_cost, &self.softening)
     }
 
     pub fn is_in_small_patch(&self, atom: u32) -> bool {
@@ -120,24 +122,28 @@ impl<'a> State<'a> {
     }
 
     #[inline]
-    fn count(&self, change: &mut Change, size: Size, felt: f64, sign: i64) {
-        change.felt += sign as f64 * felt;
+    fn count(&self, change: &mut Change, size: Size, soft_cost: f64, sign: i64) {
+        change.soft_cost += sign as f64 * soft_cost;
         change.small_patches += sign * i64::from(self.objective.is_small(size));
     }
 
     #[inline]
     fn count_new(&self, change: &mut Change, size: Size) {
-        self.count(change, size, self.objective.patch(size, &self.feel), 1);
+        self.count(change, size, self.objective.patch(size, &self.softening), 1);
     }
 
     /// Judges all of the group's move but what stays behind.
     #[inline]
     fn judge_group(&mut self, size: Size, to: Class) -> Change {
         let first = self.group[0] as usize;
-        let (from, old, mut change) =
-            (self.classes[first], self.patches[self.patch_of[first] as usize], Change::default());
-        self.count(&mut change, old.size, old.felt, -1);
-        (self.number, self.area, self.to, self.whole) = (self.number + 1, size.area, to, size);
+        let from = self.classes[first];
+        let old = self.patches[self.patch_of[first] as usize];
+        let mut change = Change::default();
+        self.count(&mut change, old.size, old.soft_cost, -1);
+        self.number += 1;
+        self.area = size.area;
+        self.to = to;
+        self.whole = size;
         self.joined.clear();
         self.splitter.clear();
         for &atom in &self.group {
@@ -149,19 +155,20 @@ impl<'a> State<'a> {
                 self.whole = self.whole.less_outline(2 * i64::from(length));
                 let patch = &mut self.patches[self.patch_of[next as usize] as usize];
                 if std::mem::replace(&mut patch.seen, self.number) != self.number {
-                    let Patch { size, felt, .. } = *patch;
-                    self.count(&mut change, size, felt, -1);
+                    let Patch { size, soft_cost, .. } = *patch;
+                    self.count(&mut change, size, soft_cost, -1);
                     self.whole = self.whole + size;
                     self.joined.push(next);
                 }
             }
         }
         self.count_new(&mut change, self.whole);
-        let (lost, won) = (self.excess[usize::from(from)], self.excess[usize::from(to)]);
-        let felt = |class, excess| self.objective.proportion(class, excess, &self.feel);
-        change.felt += change.taxonomic + felt(from, lost - size.area) - felt(from, lost)
-            + felt(to, won + size.area)
-            - felt(to, won);
+        let lost = self.excess[usize::from(from)];
+        let won = self.excess[usize::from(to)];
+        let soft_cost = |class, excess| self.objective.proportion(class, excess, &self.softening);
+        change.soft_cost += change.taxonomic + soft_cost(from, lost - size.area) - soft_cost(from, lost)
+            + soft_cost(to, won + size.area)
+            - soft_cost(to, won);
         change
     }
 
@@ -169,7 +176,8 @@ impl<'a> State<'a> {
     /// after [`Self::judge_split`] can such a move be made.
     #[inline]
     pub fn judge_atom(&mut self, atom: u32, to: Class) -> (Change, bool) {
-        let (size, own) = (self.graph.size(atom), self.classes[atom as usize]);
+        let size = self.graph.size(atom);
+        let own = self.classes[atom as usize];
         self.group.clear();
         self.group.push(atom);
         self.change = self.judge_group(size, to);
@@ -207,7 +215,8 @@ impl<'a> State<'a> {
 
     /// Lists the atoms of a patch in `group`, and gives them the id `to`. False if `budget` links do not do.
     fn flood(&mut self, group: &mut Vec<u32>, first: u32, to: u32, mut budget: usize) -> bool {
-        let (from, mut done) = (std::mem::replace(&mut self.patch_of[first as usize], to), 0);
+        let from = std::mem::replace(&mut self.patch_of[first as usize], to);
+        let mut done = 0;
         group.clear();
         group.push(first);
         while let Some(&atom) = group.get(done) {
@@ -218,14 +227,16 @@ impl<'a> State<'a> {
                     group.push(next);
                 }
             }
-            (budget, done) = (left, done + 1);
+            budget = left;
+            done += 1;
         }
         true
     }
 
     /// Makes an atom's patch the group. False if it has more than a `budget` of links.
     pub fn gather_patch(&mut self, atom: u32, budget: usize) -> bool {
-        let (mut group, patch) = (std::mem::take(&mut self.group), self.patch_of[atom as usize]);
+        let mut group = std::mem::take(&mut self.group);
+        let patch = self.patch_of[atom as usize];
         let is_whole = self.flood(&mut group, atom, u32::MAX, budget);
         group.iter().for_each(|&atom| self.patch_of[atom as usize] = patch);
         self.group = group;
@@ -234,13 +245,14 @@ impl<'a> State<'a> {
 
     /// Judges giving the gathered patch another class.
     pub fn judge_patch(&mut self, to: Class) -> Change {
-        (self.change, self.rest) = (self.judge_group(self.patch_size(self.group[0]), to), Size::default());
+        self.change = self.judge_group(self.patch_size(self.group[0]), to);
+        self.rest = Size::default();
         self.change
     }
 
     fn set_patch(&mut self, id: Option<u32>, size: Size) -> u32 {
-        let patch = Patch { size, felt: self.objective.patch(size, &self.feel), seen: 0 };
-        self.energy += self.objective.patch(size, &Feel::TRUE);
+        let patch = Patch { size, soft_cost: self.objective.patch(size, &self.softening), seen: 0 };
+        self.energy += self.objective.patch(size, &Softening::NONE);
         let id = id.or_else(|| self.free.pop()).unwrap_or_else(|| {
             self.patches.push(patch);
             self.patches.len() as u32 - 1
@@ -266,7 +278,7 @@ impl<'a> State<'a> {
             .joined
             .iter()
             .chain(&self.group[..1])
-            .map(|&atom| self.objective.patch(self.patch_size(atom), &Feel::TRUE));
+            .map(|&atom| self.objective.patch(self.patch_size(atom), &Softening::NONE));
         self.energy += self.change.taxonomic - gone.sum::<f64>();
         self.taxonomic += self.change.taxonomic;
         if self.rest.cells > 0 {
@@ -288,7 +300,8 @@ impl<'a> State<'a> {
             }
         }
         for &atom in &self.group {
-            (self.classes[atom as usize], self.patch_of[atom as usize]) = (self.to, id);
+            self.classes[atom as usize] = self.to;
+            self.patch_of[atom as usize] = id;
         }
     }
 }

@@ -2,10 +2,15 @@
 
 use super::Vec3;
 
+/// The square of a shorter normal would underflow.
+const NO_LENGTH: f64 = 1e-100;
+
 /// An arc shorter than half a turn, or a single point if its ends are equal.
 #[derive(Debug, Clone, Copy)]
 pub struct Edge {
+    /// The start.
     pub a: Vec3,
+    /// The end.
     pub b: Vec3,
     /// The unit normal of the circle, to the left of the way from `a` to `b`. Zero for a point.
     pub normal: Vec3,
@@ -14,9 +19,10 @@ pub struct Edge {
 }
 
 impl Edge {
+    /// The ends must not be opposite.
     pub fn new(a: Vec3, b: Vec3) -> Self {
         let normal = a.normal_to(b);
-        let normal = if normal.norm() > 1e-100 { normal.unit() } else { Vec3::default() };
+        let normal = if normal.norm() > NO_LENGTH { normal.unit() } else { Vec3::default() };
         Self { a, b, normal, inward: [normal.cross(a), b.cross(normal)] }
     }
 
@@ -26,8 +32,10 @@ impl Edge {
     /// for the antipode, as it must. There is no branch, so loops over `p` vectorize.
     #[inline(always)]
     pub fn nearest(&self, p: Vec3) -> (f64, Vec3) {
-        let (from_a, from_b) = (p - self.a, p - self.b);
-        let (to_a, to_b) = (from_a.dot(from_a), from_b.dot(from_b));
+        let from_a = p - self.a;
+        let from_b = p - self.b;
+        let to_a = from_a.dot(from_a);
+        let to_b = from_b.dot(from_b);
         let on_arc = (from_a.dot(self.inward[0]) > 0.0) & (from_b.dot(self.inward[1]) > 0.0);
         let sin = from_a.dot(self.normal);
         let sin2 = sin * sin;
@@ -37,7 +45,8 @@ impl Edge {
             let end = if to_a <= to_b { a } else { b };
             if on_arc { foot } else { end }
         };
-        let (a, b) = (self.a, self.b);
+        let a = self.a;
+        let b = self.b;
         (
             pick(to_foot, to_a, to_b),
             Vec3::new(pick(foot.x, a.x, b.x), pick(foot.y, a.y, b.y), pick(foot.z, a.z, b.z)),
@@ -47,11 +56,13 @@ impl Edge {
     /// The chord of [`Self::nearest`], for one point. Most are beyond an end, which is quickly told.
     #[inline(always)]
     pub fn chord2(&self, p: Vec3) -> f64 {
-        let (from_a, from_b) = (p - self.a, p - self.b);
+        let from_a = p - self.a;
+        let from_b = p - self.b;
         if (from_a.dot(self.inward[0]) > 0.0) & (from_b.dot(self.inward[1]) > 0.0) {
             return self.nearest(p).0;
         }
-        let (to_a, to_b) = (from_a.dot(from_a), from_b.dot(from_b));
+        let to_a = from_a.dot(from_a);
+        let to_b = from_b.dot(from_b);
         if to_a <= to_b { to_a } else { to_b }
     }
 
@@ -62,8 +73,10 @@ impl Edge {
     /// edges agree about their shared vertex, and two polygons about their shared edge.
     #[inline]
     pub fn crossing(&self, from: Vec3, to: Vec3, path: Vec3) -> i32 {
-        let (starts_left, ends_left) = (self.normal.dot(from) > 0.0, self.normal.dot(to) > 0.0);
-        let (a_left, b_left) = (path.dot(self.a) > 0.0, path.dot(self.b) > 0.0);
+        let starts_left = self.normal.dot(from) > 0.0;
+        let ends_left = self.normal.dot(to) > 0.0;
+        let a_left = path.dot(self.a) > 0.0;
+        let b_left = path.dot(self.b) > 0.0;
         let crosses = (starts_left != ends_left) & (a_left != b_left) & (a_left == ends_left);
         i32::from(crosses) * if ends_left { 1 } else { -1 }
     }

@@ -17,6 +17,7 @@ pub const AUTHALIC_RADIUS: f64 = 6_371_007.180_918_474;
 pub const MEAN_RADIUS: f64 = A * (3.0 - FLATTENING) / 3.0;
 /// No angle of one radian is shorter than this on the ground.
 pub const LEAST_RADIUS: f64 = A * (1.0 - E2);
+/// Square metres of WGS84.
 pub const EARTH_AREA: f64 = 4.0 * std::f64::consts::PI * AUTHALIC_RADIUS * AUTHALIC_RADIUS;
 
 /// The change of latitude divided by sin * cos, as a polynomial in sin^2. These are Chebyshev fits to
@@ -41,7 +42,8 @@ const FROM_AUTHALIC: [f64; 6] = [
 /// Turns `p` along its meridian by the angle-sum formulas, with no trigonometric call.
 #[inline(always)]
 fn shift_latitude(p: Vec3, series: &[f64; 6]) -> Vec3 {
-    let (sin2, cos2) = (p.z * p.z, p.x * p.x + p.y * p.y);
+    let sin2 = p.z * p.z;
+    let cos2 = p.x * p.x + p.y * p.y;
     let rate = polynomial(sin2, series);
     let shift2 = rate * rate * sin2 * cos2;
     let cos = polynomial(shift2, &[1.0, -0.5, 1.0 / 24.0]);
@@ -50,11 +52,13 @@ fn shift_latitude(p: Vec3, series: &[f64; 6]) -> Vec3 {
     Vec3::new(p.x * across, p.y * across, p.z * (cos + cos2 * sin_rate))
 }
 
+/// The point of the equal-area sphere for a geodetic position.
 #[inline(always)]
 pub fn to_authalic(p: Vec3) -> Vec3 {
     shift_latitude(p, &TO_AUTHALIC)
 }
 
+/// Undoes [`to_authalic`].
 #[inline(always)]
 pub fn from_authalic(p: Vec3) -> Vec3 {
     shift_latitude(p, &FROM_AUTHALIC)
@@ -88,17 +92,18 @@ fn short_distance(p: Vec3, q: Vec3) -> f64 {
     let step = to_metres(q) - to_metres(p);
     let chord2 = step.dot(step);
     let middle = p + q;
-    let middle_sin2 = middle.z * middle.z / (middle.dot(middle) + 1e-300);
+    let middle_sin2 = middle.z * middle.z / (middle.dot(middle) + f64::MIN_POSITIVE);
     let w2 = 1.0 - E2 * middle_sin2;
     let ends = 1.0 - 0.3 * E2 * (0.5 * (p.z * p.z + q.z * q.z) - middle_sin2);
     let bent = chord2 + E2 / (1.0 - E2) * step.z * step.z;
-    let angle2 = w2 * ends * ends * bent * bent / (A * A * chord2 + 1e-300);
+    let angle2 = w2 * ends * ends * bent * bent / (A * A * chord2 + f64::MIN_POSITIVE);
     chord2.sqrt() * polynomial(angle2, &[1.0, 1.0 / 24.0, 3.0 / 640.0, 5.0 / 7168.0])
 }
 
 fn geodesic_distance(p: Vec3, q: Vec3) -> f64 {
     static WGS84: LazyLock<Geodesic> = LazyLock::new(Geodesic::wgs84);
-    let ([lon1, lat1], [lon2, lat2]) = (p.to_degrees(), q.to_degrees());
+    let [lon1, lat1] = p.to_degrees();
+    let [lon2, lat2] = q.to_degrees();
     WGS84.inverse(lat1, lon1, lat2, lon2)
 }
 
@@ -131,23 +136,27 @@ pub struct Tangent {
 }
 
 impl Tangent {
+    /// At a position. At a pole, north follows longitude 0.
     #[inline(always)]
     pub fn at(p: Vec3) -> Self {
         let (east, north) = p.east_north();
         Self { origin: to_metres(p), axes: [east, north, p] }
     }
 
+    /// A position's metres from the origin. Up is negative, as the ground curves away.
     #[inline(always)]
     pub fn project(&self, p: Vec3) -> Vec3 {
         self.project_metres(to_metres(p))
     }
 
+    /// [`Self::project`] for Earth-centred metres.
     #[inline(always)]
     pub fn project_metres(&self, metres: Vec3) -> Vec3 {
         let step = metres - self.origin;
         Vec3::new(step.dot(self.axes[0]), step.dot(self.axes[1]), step.dot(self.axes[2]))
     }
 
+    /// Undoes [`Self::project`].
     pub fn unproject(&self, p: Vec3) -> Vec3 {
         from_metres(self.origin + self.axes[0] * p.x + self.axes[1] * p.y + self.axes[2] * p.z)
     }

@@ -9,6 +9,10 @@ use super::Vec3;
 use crate::Result;
 use crate::work::Stop;
 
+/// A squared chord of 0.6 mm.
+pub(crate) const AT_POLE: f64 = 1e-20;
+
+/// Longitudes and latitudes in degrees.
 pub type Ring = Vec<[f64; 2]>;
 /// A counter-clockwise shell and then its holes, each closed.
 pub type Polygon = Vec<Ring>;
@@ -20,12 +24,13 @@ const BORDER: f64 = 1080.0;
 
 /// Within 0.6 mm. The published orientation of some grids misses the pole by 0.2 mm.
 pub fn is_pole(p: Vec3) -> bool {
-    p.x * p.x + p.y * p.y < 1e-20
+    p.x * p.x + p.y * p.y < AT_POLE
 }
 
 /// The polygons of one connected area. `rings` are open, and have the area to their left.
 pub fn polygons(rings: &[Vec<Vec3>], stop: Stop) -> Result<Vec<Polygon>> {
-    let (mut whole, mut pieces) = (Vec::new(), Vec::new());
+    let mut whole = Vec::new();
+    let mut pieces = Vec::new();
     for ring in rings {
         stop.check()?;
         cut(ring, &mut whole, &mut pieces);
@@ -60,7 +65,8 @@ fn cut(ring: &[Vec3], whole: &mut Vec<Ring>, pieces: &mut Vec<Ring>) {
     for i in 0..ring.len() {
         let next = (i + 1) % ring.len();
         let path = paths.last_mut().expect("there is always a current path");
-        let (lon, next_lon) = (degrees[i][0], degrees[next][0]);
+        let lon = degrees[i][0];
+        let next_lon = degrees[next][0];
         if is_pole(ring[i]) {
             let lat = 90.0_f64.copysign(ring[i].z);
             path.push([degrees[i - 1][0], lat]);
@@ -69,7 +75,8 @@ fn cut(ring: &[Vec3], whole: &mut Vec<Ring>, pieces: &mut Vec<Ring>) {
         }
         path.push(degrees[i]);
         if !is_pole(ring[next]) && (next_lon - lon).abs() > 180.0 {
-            let (a, b) = (ring[i], ring[next]);
+            let a = ring[i];
+            let b = ring[next];
             let lat = (a * b.y.abs() + b * a.y.abs()).to_degrees()[1];
             path.push([180.0_f64.copysign(lon), lat]);
             paths.push(vec![[180.0_f64.copysign(next_lon), lat]]);
@@ -102,7 +109,8 @@ fn join(mut pieces: Vec<Ring>) -> Vec<Ring> {
     let starts: Vec<f64> = pieces.iter().map(|piece| along_border(piece[0])).collect();
     let mut rings = Vec::new();
     for first in 0..pieces.len() {
-        let (mut ring, mut at) = (Ring::new(), first);
+        let mut ring = Ring::new();
+        let mut at = first;
         while !pieces[at].is_empty() {
             ring.append(&mut pieces[at]);
             let end = along_border(ring[ring.len() - 1]);
@@ -123,7 +131,8 @@ fn join(mut pieces: Vec<Ring>) -> Vec<Ring> {
 fn simple_loops(ring: Ring) -> Vec<Ring> {
     let key = |p: [f64; 2]| p.map(|part| (part + 0.0).to_bits());
     let mut seen = FxHashMap::default();
-    let (mut loops, mut path) = (Vec::new(), Ring::new());
+    let mut loops = Vec::new();
+    let mut path = Ring::new();
     for &p in ring.iter().chain(ring.first()) {
         if let Some(&at) = seen.get(&key(p)) {
             let mut closed = path.split_off(at);
@@ -146,7 +155,8 @@ pub(crate) fn twice_area(ring: &Ring) -> f64 {
 
 fn encloses(ring: &Ring, [x, y]: [f64; 2]) -> bool {
     let crosses = |p: &&[[f64; 2]]| {
-        let ([x0, y0], [x1, y1]) = (p[0], p[1]);
+        let [x0, y0] = p[0];
+        let [x1, y1] = p[1];
         (y0 > y) != (y1 > y) && x < x0 + (y - y0) / (y1 - y0) * (x1 - x0)
     };
     ring.windows(2).filter(crosses).count() % 2 == 1

@@ -7,6 +7,8 @@ pub mod flat;
 mod region;
 mod shape;
 mod spread;
+#[cfg(test)]
+mod tests;
 mod vector;
 pub mod wkb;
 mod world;
@@ -17,4 +19,5 @@ pub use ellipsoid::Tangent;
 pub use region::{Locus, Region};
 pub use shape::{Part, PartKind, Shape};
 pub use spread::{convex_hull, diameter, middle};
+pub(crate) use vector::WIDEST_CONVEX;
 pub use vector::{Cap, Points, Vec3, angle_of, chord2_of};

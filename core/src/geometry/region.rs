@@ -17,7 +17,17 @@ const NUDGE: Vec3 = Vec3::new(0.611e-13, 1.093e-13, 0.877e-13);
 
 /// An arbitrary point, from which winding numbers are counted.
 const ANCHOR: Vec3 = Vec3::new(-0.438_127_119, -0.671_903_447, -0.597_136_851);
+/// Radians, 0.6 m, by which the cap around the edges is wider than they are.
+const BOUND_MARGIN: f64 = 1e-7;
+/// A ring of fewer steradians, 40 km2, is measured again from nearby, where rounding cannot turn its sign.
+const SMALL_RING: f64 = 1e-6;
+/// Radians, 6 micrometres, that cover the nudge and the rounding of a chord.
+const ROUNDING: f64 = 1e-12;
+/// A hair is this share of a cell's radius, and so many radians more: three nudges.
+const HAIR_SHARE: f64 = 1e-7;
+const HAIR_RADIANS: f64 = 4e-13;
 
+/// The inside of a shape's polygons, ready for many tests.
 pub struct Region {
     /// The edges of rings, with the inside to their left, and then the edges of lines.
     chain: Chain,
@@ -43,6 +53,7 @@ impl Locus {
         self.edges.is_empty().then_some(self.winding != 0)
     }
 
+    /// Each test of a point costs so many crossings.
     pub fn edge_count(&self) -> usize {
         self.edges.len()
     }
@@ -76,7 +87,7 @@ impl Region {
             edges.extend(shape.edges_of(part)?);
         }
         let region = Self { chain: Chain::new(edges), ring_edges, area: region.area.abs(), ..region };
-        let cap = Cap::around(&shape.vertices).grown(1e-7);
+        let cap = Cap::around(&shape.vertices).grown(BOUND_MARGIN);
         let outside = region.winding(&region.everywhere(), -cap.center);
         Ok(Self { bound: (cap, outside), ..region })
     }
@@ -89,9 +100,9 @@ impl Region {
         let from_afar = fan(-ANCHOR.unit());
         let winding = ((on_map.unwrap_or(0.0) - from_afar) / (4.0 * PI)).round();
         let mut area = from_afar + 4.0 * PI * winding;
-        if let Some(first) = edges.first().filter(|_| area.abs() < 1e-6) {
+        if let Some(first) = edges.first().filter(|_| area.abs() < SMALL_RING) {
             let from_near = fan(first.a);
-            area = if from_near.abs() < 1e-5 { from_near } else { area };
+            area = if from_near.abs() < 10.0 * SMALL_RING { from_near } else { area };
         }
         let keep = (area >= 0.0) == is_shell;
         let sign = if keep { 1.0 } else { -1.0 };
@@ -117,8 +128,10 @@ impl Region {
             return Locus { point: cap.center + NUDGE, winding: self.bound.1, edges: Vec::new() };
         }
         // Only an edge within the way from the old point to the new one can cross it.
-        let (reach, to) = (chord2_of(cap.radius + 1e-12), cap.center + NUDGE);
-        let (way, path) = (((locus.point - to).norm() + 1e-12).powi(2), locus.point.normal_to(to));
+        let reach = chord2_of(cap.radius + ROUNDING);
+        let to = cap.center + NUDGE;
+        let way = ((locus.point - to).norm() + ROUNDING).powi(2);
+        let path = locus.point.normal_to(to);
         let mut narrowed = Locus { point: to, winding: locus.winding, edges: Vec::new() };
         self.chain.scan(&locus.edges, cap.center, |edge, chord2| {
             if chord2 <= reach {
@@ -159,7 +172,7 @@ impl Region {
                     || holds(sides(), center + NUDGE, edge.a)
             })
         };
-        let shrink = 1e-7 + 4e-13 / (outline[0] - center).norm();
+        let shrink = HAIR_SHARE + HAIR_RADIANS / (outline[0] - center).norm();
         let (rings, lines) = locus.edges.split_at(split);
         (!rings.is_empty() && passes(rings, shrink), !lines.is_empty() && passes(lines, 0.0))
     }

@@ -8,16 +8,28 @@ use crate::check::show;
 use crate::work::Work;
 use crate::{Error, Result};
 
+/// Ends that miss being opposite by fewer radians, 6 mm, leave the arc's way undefined.
+const ANTIPODAL: f64 = 1e-9;
+/// Degrees by which a transformation may overshoot a pole.
+const POLE_ROUNDING: f64 = 1e-9;
+
+/// The pieces of which every geometry type is made.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum PartKind {
+    /// One vertex.
     Point,
+    /// An open path.
     Line,
+    /// The outer ring of a polygon.
     Shell,
+    /// An inner ring of the shell before it.
     Hole,
 }
 
+/// One point, line or ring of a shape.
 #[derive(Debug, Clone)]
 pub struct Part {
+    /// Decides whether it has an inside.
     pub kind: PartKind,
     /// Which of the shape's vertices it has. A ring repeats its first vertex.
     pub vertices: Range<usize>,
@@ -26,14 +38,18 @@ pub struct Part {
 }
 
 impl Part {
+    /// Whether it is a shell or a hole.
     pub fn is_ring(&self) -> bool {
         matches!(self.kind, PartKind::Shell | PartKind::Hole)
     }
 }
 
+/// Positions are checked: finite, and degrees on Earth.
 #[derive(Debug, Clone, Default)]
 pub struct Shape {
+    /// In the order of the input. None is empty.
     pub parts: Vec<Part>,
+    /// Those of all parts in turn.
     pub vertices: Vec<Vec3>,
     /// The longitude and latitude of each vertex, as given.
     pub degrees: Vec<[f64; 2]>,
@@ -99,6 +115,7 @@ impl Shape {
         ))
     }
 
+    /// An empty shape mostly stands for NULL.
     pub fn is_empty(&self) -> bool {
         self.parts.is_empty()
     }
@@ -108,6 +125,7 @@ impl Shape {
         self.parts.iter().all(Part::is_ring)
     }
 
+    /// Refuses a shape that is not empty but has no polygon. `name` is the argument's in SQL.
     pub fn require_area(&self, name: &str) -> Result<()> {
         if self.is_empty() || self.parts.iter().any(Part::is_ring) {
             return Ok(());
@@ -118,6 +136,7 @@ impl Shape {
         ))
     }
 
+    /// Refuses lines and polygons. `name` is the argument's in SQL.
     pub fn require_points(&self, name: &str) -> Result<()> {
         if self.parts.iter().all(|part| part.kind == PartKind::Point) {
             return Ok(());
@@ -136,7 +155,8 @@ impl Shape {
                 "Put each value in its point's Z, for example with ST_Force3D(geom, value).",
             ));
         }
-        match self.heights.iter().position(|height| height.is_nan() || height.abs() > 1e30) {
+        match self.heights.iter().position(|height| height.is_nan() || height.abs() > crate::check::MAX_VALUE)
+        {
             None => Ok(&self.heights),
             Some(i) => Err(Error::invalid(
                 format!("point {} of {name} has the Z value {}", i + 1, show(self.heights[i])),
@@ -151,7 +171,7 @@ impl Shape {
         let closing = part.is_ring().then(|| (vertices[vertices.len() - 1], vertices[0]));
         let mut edges = Vec::with_capacity(vertices.len());
         for (a, b) in vertices.windows(2).map(|pair| (pair[0], pair[1])).chain(closing) {
-            if (a + b).norm() < 1e-9 {
+            if (a + b).norm() < ANTIPODAL {
                 let [lon, lat] = a.to_degrees();
                 return Err(Error::invalid(
                     format!("the edge from longitude {lon:.4}, latitude {lat:.4} is 180 degrees long"),
@@ -168,6 +188,7 @@ impl Shape {
         Ok(edges)
     }
 
+    /// Those of all parts in turn. A point is an edge of no length.
     pub fn edges(&self) -> Result<Vec<Edge>> {
         let mut edges = Vec::with_capacity(self.vertices.len());
         for part in &self.parts {
@@ -195,7 +216,7 @@ fn check_position(lon: f64, lat: f64) -> Result<()> {
             format!("the coordinates {} are not a longitude and latitude in degrees", position()),
             "If they are metres or feet, give the geometry its true SRID with ST_SetSRID.",
         ))
-    } else if lat.abs() > 90.0 + 1e-9 {
+    } else if lat.abs() > 90.0 + POLE_ROUNDING {
         Err(Error::invalid(
             format!("the latitude of {} is beyond 90 degrees", position()),
             "If the axes are swapped, use ST_FlipCoordinates. If the SRID is wrong, use ST_SetSRID.",

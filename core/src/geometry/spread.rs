@@ -11,13 +11,13 @@ use crate::{Result, stats};
 pub fn middle(places: &[Vec3]) -> Vec3 {
     let median = |axis: fn(&Vec3) -> f64| stats::median(&mut places.iter().map(axis).collect::<Vec<_>>());
     let middle = Vec3::new(median(|p| p.x), median(|p| p.y), median(|p| p.z));
-    if middle.norm() > 1e-6 { middle.unit() } else { places[0] }
+    if middle.norm() > super::vector::NO_DIRECTION { middle.unit() } else { places[0] }
 }
 
 /// The corners of the convex hull of points of a plane, counter-clockwise, as positions in `flat`.
 /// There must be a point.
 pub fn convex_hull(flat: &[[f64; 2]]) -> Vec<usize> {
-    let ring = MultiPoint::from_iter(flat.iter().copied()).convex_hull().into_inner().0;
+    let ring = flat.iter().copied().collect::<MultiPoint>().convex_hull().into_inner().0;
     let bits = |point: [f64; 2]| point.map(f64::to_bits);
     let mut positions: FxHashMap<_, usize> =
         ring.coords().map(|corner| (bits([corner.x, corner.y]), 0)).collect();
@@ -38,7 +38,8 @@ pub fn diameter(places: &[Vec3], stop: Stop) -> Result<f64> {
     let mut order: Vec<(f64, usize)> = points.iter().map(|&p| (p - middle).norm()).zip(0..).collect();
     order.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
     // Two points are no further apart than the sum of their ways to the middle.
-    let (mut longest, mut ends) = (0.0, (0, 0));
+    let mut longest = 0.0;
+    let mut ends = (0, 0);
     for (i, &(reach, a)) in order.iter().enumerate() {
         stop.check()?;
         for &(other, b) in &order[..i] {
@@ -47,7 +48,8 @@ pub fn diameter(places: &[Vec3], stop: Stop) -> Result<f64> {
             }
             let length = (points[a] - points[b]).norm();
             if length > longest {
-                (longest, ends) = (length, (a, b));
+                longest = length;
+                ends = (a, b);
             }
         }
     }

@@ -5,14 +5,28 @@
 
 use std::ops::{Add, Mul, Neg, Sub};
 
+/// Nearer to the axis than this, longitude is rounding.
+const AT_POLE: f64 = 1e-14;
+/// A shorter sum of unit vectors points nowhere in particular.
+pub(super) const NO_DIRECTION: f64 = 1e-6;
+/// Radians, just under a quarter turn. Up to this a cap holds the arcs between its points.
+pub(crate) const WIDEST_CONVEX: f64 = 1.5;
+/// The relative error of a squared chord.
+const ROUNDING: f64 = 1e-12;
+
+/// A position, or a step in metres where that is said.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Vec3 {
+    /// Toward longitude 0 on the equator, or east.
     pub x: f64,
+    /// Toward 90 degrees east, or north.
     pub y: f64,
+    /// Toward the north pole, or up.
     pub z: f64,
 }
 
 impl Vec3 {
+    /// It is not scaled to unit length.
     #[inline(always)]
     pub const fn new(x: f64, y: f64, z: f64) -> Self {
         Self { x, y, z }
@@ -30,8 +44,10 @@ impl Vec3 {
         Self::from_radians(lon.to_radians(), lat.to_radians())
     }
 
+    /// From a geodetic longitude and latitude.
     pub fn from_radians(lon: f64, lat: f64) -> Self {
-        let ((sin_lon, cos_lon), (sin_lat, cos_lat)) = (lon.sin_cos(), lat.sin_cos());
+        let (sin_lon, cos_lon) = lon.sin_cos();
+        let (sin_lat, cos_lat) = lat.sin_cos();
         Self::new(cos_lat * cos_lon, cos_lat * sin_lon, sin_lat)
     }
 
@@ -45,11 +61,13 @@ impl Vec3 {
         self.to_radians().map(f64::to_degrees)
     }
 
+    /// For two positions, the cosine of their angle.
     #[inline(always)]
     pub fn dot(self, other: Self) -> f64 {
         self.x * other.x + self.y * other.y + self.z * other.z
     }
 
+    /// For close positions, [`Self::normal_to`] keeps more digits.
     #[inline(always)]
     pub fn cross(self, other: Self) -> Self {
         Self::new(
@@ -59,11 +77,13 @@ impl Vec3 {
         )
     }
 
+    /// The length.
     #[inline(always)]
     pub fn norm(self) -> f64 {
         self.dot(self).sqrt()
     }
 
+    /// The same direction with length 1. Zero gives NaN.
     #[inline(always)]
     pub fn unit(self) -> Self {
         self * (1.0 / self.norm())
@@ -90,7 +110,7 @@ impl Vec3 {
     #[inline(always)]
     pub fn east_north(self) -> (Self, Self) {
         let reach = (self.x * self.x + self.y * self.y).sqrt();
-        let east = if reach > 1e-14 {
+        let east = if reach > AT_POLE {
             Self::new(-self.y, self.x, 0.0) * (1.0 / reach)
         } else {
             Self::new(0.0, 1.0, 0.0)
@@ -154,24 +174,28 @@ pub fn angle_of(chord2: f64) -> f64 {
 /// A disc on the sphere. The radius is in radians.
 #[derive(Debug, Clone, Copy)]
 pub struct Cap {
+    /// A unit vector.
     pub center: Vec3,
+    /// Radians from the centre.
     pub radius: f64,
 }
 
 impl Cap {
+    /// It holds every position.
     pub const WHOLE: Self = Self { center: Vec3::new(0.0, 0.0, 1.0), radius: std::f64::consts::PI };
 
     /// A cap that holds the points and the arcs between them.
     pub fn around(points: &[Vec3]) -> Self {
         let sum = points.iter().fold(Vec3::default(), |sum, &p| sum + p);
-        if sum.norm() < 1e-6 {
+        if sum.norm() < NO_DIRECTION {
             return Self::WHOLE;
         }
         let center = sum.unit();
         let radius = angle_of(points.iter().map(|p| p.chord2(center)).fold(0.0, f64::max));
-        if radius < 1.5 { Self { center, radius } } else { Self::WHOLE }
+        if radius < WIDEST_CONVEX { Self { center, radius } } else { Self::WHOLE }
     }
 
+    /// With a radius that is `by` radians longer.
     pub fn grown(self, by: f64) -> Self {
         Self { radius: self.radius + by, ..self }
     }
@@ -186,44 +210,56 @@ impl Cap {
         })
     }
 
+    /// Whether they share a point. Rounding errs toward yes.
     pub fn meets(self, other: Self) -> bool {
-        self.center.chord2(other.center) <= chord2_of(self.radius + other.radius) * (1.0 + 1e-12)
+        self.center.chord2(other.center) <= chord2_of(self.radius + other.radius) * (1.0 + ROUNDING)
     }
 }
 
 /// Many vectors, one array for each axis, so that loops over them use vector instructions.
 #[derive(Debug, Clone, Default)]
 pub struct Points {
+    /// All three have one length.
     pub x: Vec<f64>,
+    /// As `x`.
     pub y: Vec<f64>,
+    /// As `x`.
     pub z: Vec<f64>,
 }
 
 impl Points {
+    /// How many vectors there are.
     pub fn len(&self) -> usize {
         self.x.len()
     }
 
+    /// Whether there is no vector.
     pub fn is_empty(&self) -> bool {
         self.x.is_empty()
     }
 
+    /// New vectors are zero.
     pub fn resize(&mut self, len: usize) {
         self.x.resize(len, 0.0);
         self.y.resize(len, 0.0);
         self.z.resize(len, 0.0);
     }
 
+    /// The vector at a position.
     #[inline(always)]
     pub fn get(&self, i: usize) -> Vec3 {
         Vec3::new(self.x[i], self.y[i], self.z[i])
     }
 
+    /// Replaces the vector at a position.
     #[inline(always)]
     pub fn set(&mut self, i: usize, p: Vec3) {
-        (self.x[i], self.y[i], self.z[i]) = (p.x, p.y, p.z);
+        self.x[i] = p.x;
+        self.y[i] = p.y;
+        self.z[i] = p.z;
     }
 
+    /// Appends a vector.
     #[inline]
     pub fn push(&mut self, p: Vec3) {
         self.x.push(p.x);
@@ -231,6 +267,7 @@ impl Points {
         self.z.push(p.z);
     }
 
+    /// The vectors in order.
     #[inline(always)]
     pub fn iter(&self) -> impl Iterator<Item = Vec3> {
         self.x.iter().zip(&self.y).zip(&self.z).map(|((&x, &y), &z)| Vec3::new(x, y, z))
@@ -241,7 +278,9 @@ impl Points {
     pub fn update(&mut self, from: usize, change: impl Fn(Vec3) -> Vec3) {
         for ((x, y), z) in self.x[from..].iter_mut().zip(&mut self.y[from..]).zip(&mut self.z[from..]) {
             let p = change(Vec3::new(*x, *y, *z));
-            (*x, *y, *z) = (p.x, p.y, p.z);
+            *x = p.x;
+            *y = p.y;
+            *z = p.z;
         }
     }
 }

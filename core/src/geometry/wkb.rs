@@ -33,6 +33,7 @@ fn malformed() -> Error {
     Error::new(ErrorKind::InvalidBytes, "the geometry's binary form is malformed", "Pass a PostGIS geometry.")
 }
 
+/// Refuses any SRID but 4326, unless the geometry is empty. M is dropped.
 pub fn read(bytes: &[u8]) -> Result<Shape> {
     let mut reader = Reader::new(bytes);
     let mut shape = Shape::default();
@@ -68,7 +69,7 @@ pub fn read(bytes: &[u8]) -> Result<Shape> {
                 }
             }
             MULTI_POINT..=COLLECTION | MULTI_CURVE | MULTI_SURFACE | POLYHEDRAL_SURFACE | TIN => {
-                remaining += u64::from(count(&mut reader)?)
+                remaining += u64::from(count(&mut reader)?);
             }
             // Curves are made linear before they come here, but an empty one may keep its type.
             CIRCULAR_STRING..=CURVE_POLYGON if count(&mut reader)? == 0 => {}
@@ -99,7 +100,7 @@ pub fn straighten_empty_curves(bytes: &mut [u8]) -> Result<()> {
             (CIRCULAR_STRING | COMPOUND_CURVE, 0) => changes.push((type_byte, LINE)),
             (CURVE_POLYGON, 0) => changes.push((type_byte, POLYGON)),
             (POINT | LINE | CIRCULAR_STRING, _) => {
-                drop(read_points(&mut reader, count, code).ok_or_else(malformed)?)
+                drop(read_points(&mut reader, count, code).ok_or_else(malformed)?);
             }
             (POLYGON | TRIANGLE, _) => {
                 for _ in 0..count {
@@ -173,18 +174,21 @@ impl Writer {
     }
 }
 
+/// From a longitude and a latitude, as all the writers here.
 pub fn point(position: [f64; 2]) -> Vec<u8> {
     let mut writer = Writer::new(POINT);
     writer.numbers(&position);
     writer.0
 }
 
+/// With `height` as its Z.
 pub fn point_z([lon, lat]: [f64; 2], height: f64) -> Vec<u8> {
     let mut writer = Writer::new(POINT | HAS_Z);
     writer.numbers(&[lon, lat, height]);
     writer.0
 }
 
+/// A `LINESTRING`, which needs two points.
 pub fn line(path: &[[f64; 2]]) -> Vec<u8> {
     let mut writer = Writer::new(LINE);
     writer.path(path);
@@ -199,6 +203,7 @@ pub fn polygons(polygons: &[Polygon]) -> Vec<u8> {
     writer.0
 }
 
+/// Even of one polygon, or of none.
 pub fn multipolygon(polygons: &[Polygon]) -> Vec<u8> {
     let mut writer = Writer::new(MULTI_POLYGON);
     writer.count(polygons.len());

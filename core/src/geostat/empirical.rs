@@ -8,11 +8,26 @@ use crate::geometry::Vec3;
 use crate::work::Work;
 use crate::{Result, check};
 
+/// Looking at so many pairs takes about a second.
+const MOST_PAIRS: f64 = 3e8;
+/// As in gstat.
+const DEFAULT_LAGS: f64 = 15.0;
+/// A distance within this share of a lag's end belongs to that lag, as in gstat.
+const ROUNDING: f64 = 1e-12;
+/// No plot could show more.
+const MOST_LAGS: f64 = 10_000.0;
+/// About how long a point takes, and each of its pairs.
+const POINT_NANOS: f64 = 50.0;
+const PAIR_NANOS: f64 = 3.0;
+
+/// The pairs of points within one interval of distance.
 #[derive(Clone, Copy, Default)]
 pub struct Lag {
     /// The mean distance of its pairs.
     pub distance: f64,
+    /// Half their mean squared difference.
     pub semivariance: f64,
+    /// Each counts once.
     pub pairs: u64,
 }
 
@@ -24,17 +39,17 @@ pub fn empirical_variogram(
     work: &Work,
 ) -> Result<Vec<Lag>> {
     let cutoff = cutoff.map_or(Ok(samples.extent() / 3.0), |cutoff| check::positive("cutoff", cutoff))?;
-    let lag = lag.map_or(Ok(cutoff / 15.0), |lag| check::positive("lag", lag))?;
+    let lag = lag.map_or(Ok(cutoff / DEFAULT_LAGS), |lag| check::positive("lag", lag))?;
     if cutoff == 0.0 {
         return Ok(Vec::new());
     }
-    let count = check::between("cutoff / lag", (cutoff / lag * (1.0 - 1e-12)).ceil(), 0.0, 10_000.0)?;
+    let count = check::between("cutoff / lag", (cutoff / lag * (1.0 - ROUNDING)).ceil(), 0.0, MOST_LAGS)?;
     lags(
         samples,
         cutoff,
-        3e8,
+        MOST_PAIRS,
         (count as usize).max(1),
-        |distance| (distance / lag * (1.0 - 1e-12)) as usize,
+        |distance| (distance / lag * (1.0 - ROUNDING)) as usize,
         work,
     )
 }
@@ -54,7 +69,8 @@ pub(super) fn lags(
     work.sort_by(&mut points, |a, b| a.0.x.total_cmp(&b.0.x))?;
     let window =
         |points: &[(Vec3, f64)], i: usize| i + 1..points.partition_point(|p| p.0.x <= points[i].0.x + cutoff);
-    let (mut pairs, mut end) = (0.0, 0);
+    let mut pairs = 0.0;
+    let mut end = 0;
     for (i, (p, _)) in points.iter().enumerate() {
         end += points[end..].iter().take_while(|q| q.0.x <= p.x + cutoff).count();
         pairs += (end - i - 1) as f64;
@@ -80,14 +96,14 @@ pub(super) fn lags(
         Ok(sums)
     };
     let mut lags = vec![Lag::default(); count];
-    let nanos = 50.0 + 3.0 * pairs.min(budget) / points.len().max(1) as f64;
+    let nanos = POINT_NANOS + PAIR_NANOS * pairs.min(budget) / points.len().max(1) as f64;
     work.for_chunks(points.len(), nanos, sum, |sums| {
-        lags.iter_mut().zip(sums).for_each(|(lag, sum)| lag.add(sum))
+        lags.iter_mut().zip(sums).for_each(|(lag, sum)| lag.add(sum));
     })?;
     lags.retain(|lag| lag.pairs > 0);
     for lag in &mut lags {
-        (lag.distance, lag.semivariance) =
-            (lag.distance / lag.pairs as f64, lag.semivariance / lag.pairs as f64);
+        lag.distance /= lag.pairs as f64;
+        lag.semivariance /= lag.pairs as f64;
     }
     Ok(lags)
 }

@@ -2,10 +2,15 @@
 
 use crate::{Result, check};
 
+/// The difference of two values up to this size is finite.
+const LARGEST: f64 = 1e300;
+
 /// While estimates are being fused, a variance of `-n` stands for the mean of `n` exact ones.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Estimate {
+    /// NaN where nothing is known.
     pub value: f64,
+    /// In the square of the value's unit.
     pub variance: f64,
 }
 
@@ -18,9 +23,10 @@ impl Estimate {
         if value.is_nan() || variance == f64::INFINITY {
             return Ok(None);
         }
-        Ok(Some(Self { value: check::between("value", value, -1e300, 1e300)?, variance }))
+        Ok(Some(Self { value: check::between("value", value, -LARGEST, LARGEST)?, variance }))
     }
 
+    /// With the true variance of exact estimates, which is zero.
     pub fn finished(self) -> Self {
         Self { variance: self.variance.max(0.0), ..self }
     }

@@ -7,8 +7,21 @@ use super::{Model, Samples, Variogram};
 use crate::work::Work;
 use crate::{Result, stats};
 
+/// The usual rule of thumb for a lag.
+const LEAST_PAIRS: u64 = 30;
 /// With fewer points than this, a fit would only follow chance.
 const FEW: usize = 12;
+/// The lags reach a little further than gstat's third of the extent.
+const EXTENT_PER_CUTOFF: f64 = 2.5;
+/// A fit looks at no more pairs, which take some 60 ms.
+const MOST_PAIRS: f64 = 2e7;
+/// They span a factor of a thousand.
+const LAGS: usize = 40;
+/// About how long it takes to tune and judge one model.
+const TRIAL_NANOS: f64 = 1e7;
+/// The range is scanned in so many equal ratios, from the shortest lag to this many times the longest.
+const RANGE_STEPS: u32 = 200;
+const LONGEST_RANGE: f64 = 10.0;
 
 /// The models to try, each with its smoothness. A later one has to be clearly better than those before it.
 /// The Gaussian model is never chosen unasked: it overshoots in gaps that no trial has.
@@ -29,7 +42,8 @@ pub fn fit_variogram(samples: &Samples, model: Option<Model>, work: &Work) -> Re
 
 /// The variogram, which is isotropic, and the tree of the samples if the fit needed it.
 pub(super) fn fit(samples: &Samples, model: Option<Model>, work: &Work) -> Result<(Variogram, Option<Tree>)> {
-    let (candidates, extent) = (candidates(model), samples.extent().max(1.0));
+    let candidates = candidates(model);
+    let extent = samples.extent().max(1.0);
     let (min, max) = stats::min_max(samples.values.iter().copied());
     let guess = |sill: f64, why: &str| {
         work.host.notice(
@@ -43,19 +57,18 @@ pub(super) fn fit(samples: &Samples, model: Option<Model>, work: &Work) -> Resul
     }
     let variance = stats::variance(&samples.values);
     // Each lag is a fifth longer than the one before, since the short ones matter most to kriging.
-    let cutoff = extent / 2.5;
-    let lag_of =
-        |distance: f64| (((cutoff / distance).to_bits().saturating_sub(1_f64.to_bits())) >> 50) as usize;
+    let cutoff = extent / EXTENT_PER_CUTOFF;
+    let lag_of = |distance: f64| quarter_octaves(cutoff / distance);
     let (tree, lags) = work.beside(
-        200.0 * samples.points.len() as f64,
+        super::search::BUILD_NANOS * samples.points.len() as f64,
         |work| Tree::new(samples.points.iter().copied(), work.stop),
-        || lags(samples, cutoff, 2e7, 40, lag_of, work).map(pooled),
+        || lags(samples, cutoff, MOST_PAIRS, LAGS, lag_of, work).map(pooled),
     )?;
     if samples.points.len() < FEW || lags.len() < 2 {
         return guess(variance, &format!("there are only {} places with a value", samples.points.len()));
     }
     let trial = Trial::new(samples, &tree, &lags, work)?;
-    let judged = work.map_chunks(candidates.len(), 1e7, |range| {
+    let judged = work.map_chunks(candidates.len(), TRIAL_NANOS, |range| {
         let fit = |&(model, smoothness)| {
             trial.refine(least_squares(Variogram::unit(model, smoothness, 1.0), &lags, variance))
         };
@@ -73,11 +86,18 @@ pub(super) fn fit(samples: &Samples, model: Option<Model>, work: &Work) -> Resul
     Ok((best, Some(tree)))
 }
 
-/// From the shortest distance on, joins lags until each has 30 pairs.
+/// About four times the logarithm to base 2 of a ratio of at least 1, rounded down. A float's exponent and the
+/// first two bits of its fraction are just that, and no logarithm could be taken as quickly for every pair.
+fn quarter_octaves(ratio: f64) -> usize {
+    const FRACTION_BITS_DROPPED: u32 = 50;
+    (ratio.to_bits().saturating_sub(1_f64.to_bits()) >> FRACTION_BITS_DROPPED) as usize
+}
+
+/// From the shortest distance on, joins lags until each has enough pairs.
 fn pooled(lags: Vec<Lag>) -> Vec<Lag> {
     let mut pooled: Vec<Lag> = Vec::new();
     for lag in lags.into_iter().rev() {
-        match pooled.last_mut().filter(|last| last.pairs < 30) {
+        match pooled.last_mut().filter(|last| last.pairs < LEAST_PAIRS) {
             Some(last) => {
                 last.pairs += lag.pairs;
                 let share = lag.pairs as f64 / last.pairs as f64;
@@ -90,28 +110,42 @@ fn pooled(lags: Vec<Lag>) -> Vec<Lag> {
     pooled
 }
 
+struct Fit {
+    misfit: f64,
+    range: f64,
+    nugget: f64,
+    psill: f64,
+}
+
 /// Scans the range. For each, the nugget and the partial sill are a linear fit, weighted as gstat's default.
 fn least_squares(mut variogram: Variogram, lags: &[Lag], variance: f64) -> Variogram {
-    let (shortest, longest) = (lags[0].distance.max(1e-3), lags[lags.len() - 1].distance.max(1e-3));
+    let shortest = lags[0].distance.max(crate::check::MIN_LENGTH);
+    let longest = lags[lags.len() - 1].distance.max(crate::check::MIN_LENGTH);
     let weights: Vec<f64> = lags.iter().map(|lag| lag.pairs as f64 / lag.distance.powi(2)).collect();
-    let mut best = (f64::INFINITY, longest, 0.0, variance);
-    for step in 0..=200 {
-        let range = shortest * (10.0 * longest / shortest).powf(f64::from(step) / 200.0);
+    let mut best = Fit { misfit: f64::INFINITY, range: longest, nugget: 0.0, psill: variance };
+    for step in 0..=RANGE_STEPS {
+        let range =
+            shortest * (LONGEST_RANGE * longest / shortest).powf(f64::from(step) / f64::from(RANGE_STEPS));
         let mut rise: Vec<f64> = lags.iter().map(|lag| (lag.distance / range).powi(2)).collect();
         variogram.correlate(&mut rise, 1.0);
         let mean = |term: &dyn Fn(f64, f64) -> f64| {
             let terms = (0..lags.len()).map(|k| weights[k] * term(1.0 - rise[k], lags[k].semivariance));
             terms.sum::<f64>() / weights.iter().sum::<f64>()
         };
-        let (x, y, xx, xy) = (mean(&|x, _| x), mean(&|_, y| y), mean(&|x, _| x * x), mean(&|x, y| x * y));
+        let x = mean(&|x, _| x);
+        let y = mean(&|_, y| y);
+        let xx = mean(&|x, _| x * x);
+        let xy = mean(&|x, y| x * y);
         let psill = (xy - x * y) / (xx - x * x);
         for (nugget, psill) in [(y - psill * x, psill), (0.0, xy / xx), (y, 0.0)] {
             let misfit = mean(&|x, y| (nugget + psill * x - y).powi(2));
-            if nugget >= 0.0 && psill >= 0.0 && nugget + psill > 0.0 && misfit < best.0 {
-                best = (misfit, range, nugget, psill);
+            if nugget >= 0.0 && psill >= 0.0 && nugget + psill > 0.0 && misfit < best.misfit {
+                best = Fit { misfit, range, nugget, psill };
             }
         }
     }
-    (_, variogram.range, variogram.nugget, variogram.psill) = best;
+    variogram.range = best.range;
+    variogram.nugget = best.nugget;
+    variogram.psill = best.psill;
     variogram
 }

@@ -15,7 +15,17 @@ use crate::work::Work;
 use crate::{Error, Result, check};
 
 pub const MAX_NEIGHBORS: usize = 500;
+/// The time of one estimate: a fixed part, the search for each neighbour, and the factoring.
+const SYSTEM_NANOS: f64 = 500.0;
+const NEIGHBOR_NANOS: f64 = 100.0;
+const CUBIC_NANOS: f64 = 0.06;
+/// An angle is at most this much longer on the ellipsoid than on the mean sphere.
+const ELLIPSOID_MARGIN: f64 = 1.01;
+/// A block of cells takes no longer, so that a cancel is seen soon, and has at most so many cells.
+const BLOCK_NANOS: f64 = 2e7;
+const BLOCK_CELLS: f64 = 1024.0;
 
+/// How a target's neighbours are picked.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Search {
     /// As many from each quadrant, with distances stretched by the anisotropy.
@@ -32,13 +42,18 @@ impl FromStr for Search {
     }
 }
 
+/// The settings of textbook kriging.
 #[derive(Clone)]
 pub struct Kriging {
     /// Fitted if there is none.
     pub variogram: Option<Variogram>,
+    /// The most points in one system.
     pub neighbors: i32,
+    /// A known mean selects simple kriging.
     pub mean: Option<f64>,
+    /// Points further than so many metres from a target do not count.
     pub max_distance: Option<f64>,
+    /// It also decides how anisotropy bears on the choice.
     pub search: Search,
 }
 
@@ -61,7 +76,7 @@ pub(crate) fn neighbor_count(neighbors: i32, points: usize) -> Result<usize> {
 
 /// About how long one system takes, with its search.
 pub(crate) fn nanos(neighbors: usize) -> f64 {
-    500.0 + 100.0 * neighbors as f64 + 0.06 * neighbors.pow(3) as f64
+    SYSTEM_NANOS + NEIGHBOR_NANOS * neighbors as f64 + CUBIC_NANOS * neighbors.pow(3) as f64
 }
 
 pub(crate) struct Kriger<'a> {
@@ -78,7 +93,10 @@ pub(crate) struct Kriger<'a> {
 impl<'a> Kriger<'a> {
     pub fn new(samples: &'a Samples, options: &Kriging, work: &Work) -> Result<Self> {
         let neighbors = neighbor_count(options.neighbors, samples.points.len())?;
-        let mean = options.mean.map(|mean| check::between("mean", mean, -1e30, 1e30)).transpose()?;
+        let mean = options
+            .mean
+            .map(|mean| check::between("mean", mean, -check::MAX_VALUE, check::MAX_VALUE))
+            .transpose()?;
         let max_distance =
             options.max_distance.map_or(Ok(f64::INFINITY), |max| check::non_negative("max_distance", max))?;
         let (variogram, tree) = match options.variogram.clone() {
@@ -117,14 +135,15 @@ impl<'a> Kriger<'a> {
     }
 
     /// Appends the estimate at each point of the samples' space, made without the sample given beside it.
-    /// Returns how many systems were unsteady.
+    /// Returns how many systems were unstable.
     pub fn estimate(
         &self,
         targets: impl Iterator<Item = (Vec3, Option<u32>)>,
         out: &mut Vec<Estimate>,
     ) -> usize {
-        let (mut all, mut found, stretch) =
-            (Neighborhoods::default(), Found::default(), self.variogram.stretch());
+        let mut all = Neighborhoods::default();
+        let mut found = Found::default();
+        let stretch = self.variogram.stretch();
         let reach = self.max_distance * self.max_distance;
         for (p, without) in targets {
             let keep = |id: u32| {
@@ -135,7 +154,7 @@ impl<'a> Kriger<'a> {
             match self.search {
                 Search::Sectors => self.tree.spread(&query, &mut found, &mut all.ids),
                 Search::Nearest => {
-                    all.ids.extend(self.tree.nearest(&query, &mut found).iter().map(|entry| entry.1))
+                    all.ids.extend(self.tree.nearest(&query, &mut found).iter().map(|entry| entry.1));
                 }
             }
             all.close(stretch(p));
@@ -163,31 +182,32 @@ struct Fill<'a> {
 #[derive(Default)]
 struct Filled {
     batch: Batch<Estimate>,
-    unsteady: usize,
+    unstable: usize,
 }
 
 impl Visitor for Fill<'_> {
     type State = ();
     type Output = Filled;
 
-    fn enter(&self, _: &(), _: Level, cap: Cap, _: &mut Filled) -> Option<()> {
-        let radius = 1.01 * MEAN_RADIUS * cap.radius;
+    fn enter(&self, (): &(), _: Level, cap: Cap, _: &mut Filled) -> Option<()> {
+        let radius = ELLIPSOID_MARGIN * MEAN_RADIUS * cap.radius;
         self.krigers
             .iter()
             .any(|kriger| kriger.reaches(cap.center, kriger.max_distance + radius))
             .then_some(())
     }
 
-    fn is_block(&self, _: &(), cells: u64) -> bool {
+    fn is_block(&self, (): &(), cells: u64) -> bool {
         cells <= self.block
     }
 
-    fn visit(&self, _: &(), block: &Block, out: &mut Filled) -> Result<()> {
-        let (mut fused, mut estimates) = (vec![None; block.indexes.len()], Vec::new());
+    fn visit(&self, (): &(), block: &Block, out: &mut Filled) -> Result<()> {
+        let mut fused = vec![None; block.indexes.len()];
+        let mut estimates = Vec::new();
         for kriger in self.krigers {
             estimates.clear();
             let targets = block.centers.iter().map(|p| (kriger.samples.tangent.project(p), None));
-            out.unsteady += kriger.estimate(targets, &mut estimates);
+            out.unstable += kriger.estimate(targets, &mut estimates);
             for (fused, &next) in fused.iter_mut().zip(&estimates).filter(|pair| !pair.1.value.is_nan()) {
                 *fused = Some(fused.map_or(next, |before| (self.join)(before, next)));
             }
@@ -207,19 +227,21 @@ pub(crate) fn fill(
     mut emit: impl FnMut(&Batch<Estimate>) -> Result<()>,
 ) -> Result<()> {
     let nanos: f64 = krigers.iter().map(|kriger| nanos(kriger.neighbors)).sum();
-    let (visitor, mut cells, mut unsteady) =
-        (Fill { krigers, join, block: (2e7 / nanos).min(1024.0) as u64 }, 0, 0);
+    let visitor = Fill { krigers, join, block: (BLOCK_NANOS / nanos).min(BLOCK_CELLS) as u64 };
+    let mut cells = 0;
+    let mut unstable = 0;
     walk::run(selection, &visitor, &(), walk::plan(selection.estimate, nanos), work, |out| {
-        (cells, unsteady) = (cells + out.batch.indexes.len(), unsteady + out.unsteady);
+        cells += out.batch.indexes.len();
+        unstable += out.unstable;
         emit(&out.batch)
     })?;
     if cells == 0 {
         selection.explain_no_cells(work);
     }
-    if unsteady > 0 {
+    if unstable > 0 {
         work.host.notice(
             &format!(
-                "the variogram is too smooth for points this close, so {unsteady} cells got a small nugget"
+                "the variogram is too smooth for points this close, so {unstable} cells got a small nugget"
             ),
             "Give the variogram a nugget, or use the exponential model.",
         );
@@ -245,7 +267,9 @@ pub fn krige(
         work.check_cells(selection.estimate, level).map(|()| selection)
     };
     let (selection, kriger) =
-        work.beside(200.0 * samples.points.len() as f64, select, || Kriger::new(samples, options, work))?;
+        work.beside(super::search::BUILD_NANOS * samples.points.len() as f64, select, || {
+            Kriger::new(samples, options, work)
+        })?;
     fill(&selection, &[kriger], &|only, _| only, work, emit)
 }
 

@@ -12,6 +12,13 @@ const SPAN_BITS: u32 = 46;
 /// The table runs between these squared distances, in units of the range.
 const FIRST: f64 = 1.0 / (1_u64 << 60) as f64;
 const LAST: f64 = 1024.0;
+/// The smoothness whose correlation is `(1 + x) exp(-x)`.
+const CLOSED_FORM: f64 = 1.5;
+/// The practical range is bisected between 0 and twice this, which holds every allowed smoothness.
+const MIDDLE_SCALE: f64 = 16.0;
+/// From this smoothness on, the correlation at a tiny distance is its limit to the last digit.
+const LEVEL_AT_ZERO: f64 = 0.75;
+const TINY_DISTANCE: f64 = 1e-11;
 
 #[derive(Clone)]
 pub struct Matern {
@@ -23,7 +30,7 @@ pub struct Matern {
 }
 
 fn exact(smoothness: f64, x: f64) -> f64 {
-    if smoothness == 1.5 {
+    if smoothness == CLOSED_FORM {
         return (1.0 + x) * (-x).exp();
     }
     2.0 * (0.5 * x).powf(smoothness) * puruspe::Inu_Knu(smoothness, x).1 / puruspe::gamma(smoothness)
@@ -31,22 +38,25 @@ fn exact(smoothness: f64, x: f64) -> f64 {
 
 impl Matern {
     pub fn new(smoothness: f64) -> Self {
-        let (mut scale, mut step) = (16.0, 8.0);
+        let mut scale = MIDDLE_SCALE;
+        let mut step = 0.5 * MIDDLE_SCALE;
         for _ in 0..55 {
             scale += if exact(smoothness, scale) > (-3.0_f64).exp() { step } else { -step };
             step *= 0.5;
         }
         // Dividing by the limit at zero cancels the error of the gamma function.
-        let top = if smoothness > 0.75 { exact(smoothness, 1e-11) } else { 1.0 };
+        let top = if smoothness > LEVEL_AT_ZERO { exact(smoothness, TINY_DISTANCE) } else { 1.0 };
         let cubic = |slot: u64| {
             let [start, end] = [slot, slot + 1].map(|slot| f64::from_bits(slot << SPAN_BITS));
             let at = |k: f64| exact(smoothness, scale * (start + (end - start) * k / 3.0).sqrt()) / top;
             let [a, b, c, d] = [0.0, 1.0, 2.0, 3.0].map(at);
-            let (first, second, third) = (b - a, c - 2.0 * b + a, d - 3.0 * (c - b) - a);
+            let first = b - a;
+            let second = c - 2.0 * b + a;
+            let third = d - 3.0 * (c - b) - a;
             [a, 3.0 * first - 1.5 * second + third, 4.5 * (second - third), 4.5 * third]
         };
         let slots = FIRST.to_bits() >> SPAN_BITS..=LAST.to_bits() >> SPAN_BITS;
-        Self { smoothness, scale, cubics: slots.filter(|_| smoothness != 1.5).map(cubic).collect() }
+        Self { smoothness, scale, cubics: slots.filter(|_| smoothness != CLOSED_FORM).map(cubic).collect() }
     }
 
     /// Replaces squared distances, in units of the range, by `share` times the correlation.

@@ -10,6 +10,8 @@ mod scores;
 pub(crate) mod search;
 pub(crate) mod simulate;
 pub(crate) mod solve;
+#[cfg(test)]
+mod tests;
 mod trial;
 mod variogram;
 

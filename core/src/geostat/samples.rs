@@ -9,12 +9,25 @@ use crate::{Error, Result, stats};
 
 /// Points nearer than this many metres are one point.
 pub const SAME_PLACE: f64 = 0.005;
+/// A stray lies so many times as far from the middle as most points do, and at least so many metres.
+const STRAY_FACTOR: f64 = 50.0;
+const STRAY_METRES: f64 = 1e5;
+/// The point, its sorted copies and its place in a tree.
+const BYTES_PER_POINT: f64 = 300.0;
+/// This share of the points on each side may lie far outside the others.
+const OUTLYING_SHARE: f64 = 0.01;
+/// The cosine of 87 degrees. Further from the middle, the gnomonic plane is of no use.
+const LEAST_HEIGHT: f64 = 0.05;
+/// A hull with fewer square metres for each metre of outline is a line.
+const LEAST_HULL_WIDTH: f64 = 0.02;
 
+/// Distinct places, each with one value. Their order does not depend on that of the input.
 pub struct Samples {
     /// Touches the ellipsoid amid the points.
     pub tangent: Tangent,
     /// Metres to the east, north and up. Distances are chords, which suit any covariance of space.
     pub points: Vec<Vec3>,
+    /// Of a repeated position, the mean.
     pub values: Vec<f64>,
     /// For each point that was given, the sample that it went into.
     pub sources: Vec<Option<u32>>,
@@ -24,7 +37,7 @@ pub struct Samples {
 pub fn strays(places: &[Vec3], middle: Vec3) -> Vec<bool> {
     let reach: Vec<f64> = places.iter().map(|&p| (p - middle).norm() * MEAN_RADIUS).collect();
     let usual = *reach.clone().select_nth_unstable_by(3 * (places.len() - 1) / 4, f64::total_cmp).1;
-    reach.iter().map(|&reach| places.len() > 2 && reach > (50.0 * usual).max(1e5)).collect()
+    reach.iter().map(|&reach| places.len() > 2 && reach > (STRAY_FACTOR * usual).max(STRAY_METRES)).collect()
 }
 
 impl Samples {
@@ -36,11 +49,12 @@ impl Samples {
 
     /// There must be a point.
     pub fn new(places: &[Vec3], values: &[f64], work: &Work) -> Result<Self> {
-        work.check_memory(300.0 * places.len() as f64)?;
+        work.check_memory(BYTES_PER_POINT * places.len() as f64)?;
         let middle = middle(places);
         let strays = strays(places, middle);
         if let Some(first) = strays.iter().position(|&is_stray| is_stray) {
-            let ([lon, lat], count) = (places[first].to_degrees(), strays.iter().filter(|&&is| is).count());
+            let [lon, lat] = places[first].to_degrees();
+            let count = strays.iter().filter(|&&is| is).count();
             work.host.notice(
                 &format!(
                     "left out {count} stray point(s) over 100 km from the others, such as point {} at \
@@ -88,11 +102,15 @@ impl Samples {
         let side = |axis: fn(&Vec3) -> f64| {
             let mut values: Vec<f64> = self.points.iter().map(axis).collect();
             let (min, max) = stats::min_max(values.iter().copied());
-            (max - min).min(2.0 * (stats::quantile(&mut values, 0.99) - stats::quantile(&mut values, 0.01)))
+            (max - min).min(
+                2.0 * (stats::quantile(&mut values, 1.0 - OUTLYING_SHARE)
+                    - stats::quantile(&mut values, OUTLYING_SHARE)),
+            )
         };
         Vec3::new(side(|p| p.x), side(|p| p.y), side(|p| p.z)).norm()
     }
 
+    /// The points as positions on the sphere.
     pub fn places(&self) -> impl Iterator<Item = Vec3> {
         self.points.iter().map(|&p| self.tangent.unproject(p))
     }
@@ -112,7 +130,7 @@ pub fn cells_to_fill(
     work.stop.check()?;
     let places: Vec<Vec3> = all.iter().flat_map(|samples| samples.places()).collect();
     let center = middle(&places);
-    if places.iter().any(|p| p.dot(center) < 0.05) {
+    if places.iter().any(|p| p.dot(center) < LEAST_HEIGHT) {
         return Err(Error::invalid(
             "the points spread over more than a hemisphere, so they have no hull",
             "Pass a region, or leave out the points that are misplaced.",
@@ -124,13 +142,14 @@ pub fn cells_to_fill(
         places.iter().map(|&p| [east, north].map(|axis| (p - center).dot(axis) / p.dot(center))).collect();
     let corners = convex_hull(&flat);
     let outline = |kind| {
-        let (mut shape, ring) = (Shape::default(), corners.iter().chain(&corners[..1]));
+        let mut shape = Shape::default();
+        let ring = corners.iter().chain(&corners[..1]);
         shape.push(kind, ring.map(|&at| (places[at].to_degrees(), None))).map(|()| shape)
     };
     let area: f64 =
         corners.windows(2).map(|w| places[corners[0]].triangle_area(places[w[0]], places[w[1]])).sum();
     let line = outline(PartKind::Line)?;
-    if area * MEAN_RADIUS * MEAN_RADIUS > 0.02 * line.length() {
+    if area * MEAN_RADIUS * MEAN_RADIUS > LEAST_HULL_WIDTH * line.length() {
         Selection::shape(level, &outline(PartKind::Shell)?, Mode::Center)
     } else {
         Selection::shape(level, &line, Mode::Overlap)

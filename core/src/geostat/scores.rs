@@ -21,7 +21,9 @@ impl Scores {
     pub fn new(data: &[f64], work: &Work) -> Result<Self> {
         let mut sorted = data.to_vec();
         work.sort_by(&mut sorted, f64::total_cmp)?;
-        let (mut values, mut scores, mut before) = (Vec::new(), Vec::new(), 0);
+        let mut values = Vec::new();
+        let mut scores = Vec::new();
+        let mut before = 0;
         for ties in sorted.chunk_by(|a, b| a == b) {
             work.stop.check_at(values.len())?;
             values.push(ties[0]);
@@ -29,7 +31,8 @@ impl Scores {
                 .push(stats::normal_quantile((before as f64 + 0.5 * ties.len() as f64) / data.len() as f64));
             before += ties.len();
         }
-        let (last, outer) = (values.len() - 1, (values.len() / 10).max(1).min(values.len() - 1));
+        let last = values.len() - 1;
+        let outer = (values.len() / 10).max(1).min(values.len() - 1);
         let slope =
             |a: usize, b: usize| if a == b { 0.0 } else { (values[b] - values[a]) / (scores[b] - scores[a]) };
         let steps = 4 * values.len();

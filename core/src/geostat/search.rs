@@ -7,6 +7,8 @@ use crate::geometry::Vec3;
 use crate::work::Stop;
 
 const LEAF: usize = 16;
+/// About how long it takes to put one point into a tree.
+pub const BUILD_NANOS: f64 = 200.0;
 
 #[derive(Clone, Copy, Default)]
 struct Node {
@@ -92,8 +94,8 @@ impl Tree {
             }
             nodes[at] = node;
             if part.len() > LEAF {
-                let (half, is_wide) =
-                    (part.len() / 2, node.high[0] - node.low[0] > node.high[1] - node.low[1]);
+                let half = part.len() / 2;
+                let is_wide = node.high[0] - node.low[0] > node.high[1] - node.low[1];
                 let key = |entry: &(Vec3, u32)| if is_wide { entry.0.x } else { entry.0.y };
                 part.select_nth_unstable_by(half, |a, b| key(a).total_cmp(&key(b)));
                 let (first, second) = part.split_at_mut(half);
@@ -130,15 +132,19 @@ impl Tree {
     /// The squared distance to a node, or infinity if it holds nothing of use.
     #[inline(always)]
     fn reach<const SECTORS: bool, F>(&self, at: usize, query: &Query<F>, found: &Found) -> f64 {
-        let (node, p) = (&self.nodes[at], [query.at.x, query.at.y]);
+        let node = &self.nodes[at];
+        let p = [query.at.x, query.at.y];
         let gap = |axis: usize| {
-            let (before, after) = (node.low[axis] - p[axis], p[axis] - node.high[axis]);
+            let before = node.low[axis] - p[axis];
+            let after = p[axis] - node.high[axis];
             let gap = if before > after { before } else { after };
             if gap > 0.0 { gap * gap } else { 0.0 }
         };
         let limit = if SECTORS {
-            let (west, east) = (node.low[0] < p[0], node.high[0] >= p[0]);
-            let (south, north) = (node.low[1] < p[1], node.high[1] >= p[1]);
+            let west = node.low[0] < p[0];
+            let east = node.high[0] >= p[0];
+            let south = node.low[1] < p[1];
+            let north = node.high[1] >= p[1];
             let touched = [east & north, west & north, east & south, west & south];
             (0..4).fold(
                 0.0,

@@ -21,16 +21,30 @@ use crate::walk::cover_set;
 use crate::work::{Load, Stop, Work};
 use crate::{Result, check, stats};
 
+/// Far more than any interval needs.
+const MOST_REALIZATIONS: usize = 1_000_000;
+/// Its place, its share of the tree, its step of the path, and its values in the realizations under way.
+const BYTES_PER_NODE: f64 = 200.0;
+/// About how long it takes to find a cell's nearest point, and to draw its value once.
+const LOOK_UP_NANOS: f64 = 200.0;
+const DRAW_NANOS: f64 = 80.0;
+/// A sill within this of 1 is that of normal scores.
+const UNIT_SILL: f64 = 1e-9;
+/// Keeps constant data from dividing by zero.
+const LEAST_VARIANCE: f64 = 1e-100;
+
 /// How many realizations to draw, and from which seed.
 #[derive(Clone, Copy)]
 pub struct Draws {
+    /// A realization does not depend on how many there are.
     pub realizations: i32,
+    /// The same seed gives the same realizations.
     pub seed: i64,
 }
 
 impl Draws {
     pub(crate) fn check(self, cells: f64, level: Level, work: &Work) -> Result<usize> {
-        let count = check::count("realizations", self.realizations.into(), 0, 1_000_000)?;
+        let count = check::count("realizations", self.realizations.into(), 0, MOST_REALIZATIONS)?;
         work.check_cells(cells * count as f64, level).map(|()| count)
     }
 
@@ -56,7 +70,10 @@ pub(crate) struct Field {
 
 impl Field {
     pub fn check_memory(cells: f64, neighbors: usize, level: Level, work: &Work) -> Result<()> {
-        work.check_map_memory(cells * (200.0 + 8.0 * neighbors as f64), level)
+        work.check_map_memory(
+            cells * (BYTES_PER_NODE + size_of::<(u32, f32)>() as f64 * neighbors as f64),
+            level,
+        )
     }
 
     /// The field over the cells of `layer` that has the values of `data`, of which there may be none.
@@ -68,11 +85,12 @@ impl Field {
         draws: Draws,
         work: &Work,
     ) -> Result<Self> {
-        let (stretch, centers) = (variogram.stretch(), layer.centers(work)?);
+        let stretch = variogram.stretch();
+        let centers = layer.centers(work)?;
         let place = |cell: usize| data.tangent.project(centers.get(cell));
         // A cell on a point is that point. Two nodes at one place would make systems singular.
         let of_data = Tree::new(data.points.iter().copied(), work.stop)?;
-        let mut nodes = work.map_chunks(layer.len(), 200.0, |range| {
+        let mut nodes = work.map_chunks(layer.len(), LOOK_UP_NANOS, |range| {
             let mut found = Found::default();
             let query = |cell| Query { max_distance: SAME_PLACE, ..Query::any(place(cell), 1) };
             Ok(range
@@ -92,11 +110,12 @@ impl Field {
             nodes[free[at as usize]] = points.len() as u32;
             points.push(stretch(place(free[at as usize])));
         }
-        let (tree, systems) =
-            (Tree::new(points.iter().copied(), work.stop)?, Systems { variogram, points: &points });
+        let tree = Tree::new(points.iter().copied(), work.stop)?;
+        let systems = Systems { variogram, points: &points };
         // Weights are found in the cells' own order, which keeps the tree in the cache.
         let solve = |range: std::ops::Range<usize>| {
-            let (mut all, mut found) = (Neighborhoods::default(), Found::default());
+            let mut all = Neighborhoods::default();
+            let mut found = Found::default();
             for node in free[range].iter().map(|&cell| nodes[cell]) {
                 let query = Query { before: node, ..Query::any(points[node as usize], neighbors) };
                 tree.spread(&query, &mut found, &mut all.ids);
@@ -110,7 +129,8 @@ impl Field {
             }
             Ok((links, deviations))
         };
-        let (mut links, mut deviations) = (Vec::with_capacity(neighbors * free.len()), Vec::new());
+        let mut links = Vec::with_capacity(neighbors * free.len());
+        let mut deviations = Vec::new();
         work.for_chunks(free.len(), nanos(neighbors) / 2.0, solve, |part| {
             links.extend(part.0);
             deviations.extend(part.1);
@@ -120,7 +140,8 @@ impl Field {
     }
 
     fn realize(&self, number: usize, stop: Stop) -> Result<Vec<f64>> {
-        let (mut rng, mut values) = (self.draws.stream(number), self.known.clone());
+        let mut rng = self.draws.stream(number);
+        let mut values = self.known.clone();
         values.resize(self.known.len() + self.steps.len(), 0.0);
         for (step, &(at, deviation)) in self.steps.iter().enumerate() {
             stop.check_at(step)?;
@@ -139,8 +160,10 @@ impl Field {
         finish: impl Fn(Vec<f64>) -> Layer + Sync,
         mut emit: impl FnMut(i32, Layer) -> Result<()>,
     ) -> Result<()> {
-        let (count, stop) = (self.draws.realizations, work.stop);
-        let load = Load { tasks: count.into(), nanos: f64::from(count) * 80.0 * self.nodes.len() as f64 };
+        let count = self.draws.realizations;
+        let stop = work.stop;
+        let load =
+            Load { tasks: count.into(), nanos: f64::from(count) * DRAW_NANOS * self.nodes.len() as f64 };
         let compute = |number: i32| Ok((number, finish(self.realize(number as usize, stop)?)));
         work.stream(load, (1..=count).map(Ok), compute, |(number, layer)| emit(number, layer))
     }
@@ -161,14 +184,15 @@ pub(crate) fn field_of_scores(
     let data = samples.with_values(samples.values.iter().map(|&value| scores.of(value)).collect());
     let variogram = match variogram {
         None => fit_variogram(&data, None, work)?,
-        Some(given) if (given.sill() - 1.0).abs() < 1e-9 => given.clone(),
-        Some(given) => {
-            given.clone().scaled(stats::variance(&data.values) / stats::variance(&samples.values).max(1e-100))
-        }
+        Some(given) if (given.sill() - 1.0).abs() < UNIT_SILL => given.clone(),
+        Some(given) => given
+            .clone()
+            .scaled(stats::variance(&data.values) / stats::variance(&samples.values).max(LEAST_VARIANCE)),
     };
     Ok((Field::new(layer, &data, &variogram, neighbors, draws, work)?, scores))
 }
 
+/// Hands `emit` surfaces through the samples, numbered from 1, on the cells of a region or of their hull.
 pub fn simulate(
     samples: &Samples,
     (level, region): (Level, Option<&Shape>),

@@ -12,10 +12,27 @@ use crate::simd::vectorized;
 use crate::stats;
 
 const LANES: usize = 8;
+/// Ranges between spare places, so that they correlate with nothing.
+const FAR_APART: f64 = 1e15;
+/// Metres.
+const SAME_POINT: f64 = 1e-6;
+/// A smaller pivot is rounding. The lane is then solved again with a nugget.
+const NO_PIVOT: f64 = 1e-14;
+/// Above this least pivot a system is always trusted. Below it, the estimate must lie within a share of the
+/// data's spread from their range; below the next, also near its neighbours' range; and below the last,
+/// never.
+const SAFE_PIVOT: f64 = 1e-2;
+const OVERSHOOT: f64 = 0.1;
+const DOUBTFUL_PIVOT: f64 = 1e-5;
+const SINGULAR_PIVOT: f64 = 1e-12;
+/// A simulation needs a pivot above this, and weights whose sizes add up to less than that.
+const SIMULATION_PIVOT: f64 = 1e-9;
+const MOST_WEIGHT: f64 = 5.0;
+
 type Lanes = [f64; LANES];
 
-/// Nuggets, as shares of the sill, that are added in turn until a system is steady.
-const REMEDIES: [f64; 9] = [0.0, 1e-10, 1e-8, 1e-6, 1e-4, 1e-3, 1e-2, 0.1, 1e3];
+/// Nuggets, as shares of the sill, that are added in turn until a system is stable.
+const ADDED_NUGGETS: [f64; 9] = [0.0, 1e-10, 1e-8, 1e-6, 1e-4, 1e-3, 1e-2, 0.1, 1e3];
 
 /// Targets, each with the ids of its neighbours.
 #[derive(Default)]
@@ -86,10 +103,12 @@ fn squared_distance(p: &[Lanes; 3], q: &[Lanes; 3]) -> Lanes {
 /// Replaces `row` by `L^-1` times it, two places at a time, so that two sums are under way at once.
 #[inline(always)]
 fn substitute(lower: &[Lanes], inverse_diagonal: &[Lanes], row: &mut [Lanes]) {
-    let (mut j, mut start) = (0, 0);
+    let mut j = 0;
+    let mut start = 0;
     while j + 1 < row.len() {
-        let (first, second) = lower[start..start + 2 * j + 1].split_at(j);
-        let (mut a, mut b) = (row[j], row[j + 1]);
+        let (first, second) = lower[start..=(start + 2 * j)].split_at(j);
+        let mut a = row[j];
+        let mut b = row[j + 1];
         for ((done, first), second) in row[..j].iter().zip(first).zip(second) {
             for lane in 0..LANES {
                 a[lane] -= done[lane] * first[lane];
@@ -98,7 +117,8 @@ fn substitute(lower: &[Lanes], inverse_diagonal: &[Lanes], row: &mut [Lanes]) {
         }
         row[j] = times(a, inverse_diagonal[j]);
         row[j + 1] = times(less_dot(b, &row[j..=j], &second[j..]), inverse_diagonal[j + 1]);
-        (j, start) = (j + 2, start + 2 * j + 1);
+        start += 2 * j + 1;
+        j += 2;
     }
     if j < row.len() {
         row[j] = times(less_dot(row[j], &row[..j], &lower[start..]), inverse_diagonal[j]);
@@ -110,8 +130,9 @@ impl Factors {
     fn load(&mut self, systems: &Systems, all: &Neighborhoods, batch: &[usize]) {
         self.size = batch.iter().map(|&target| all.span(target).len()).max().unwrap_or(0);
         self.coordinates.clear();
-        self.coordinates
-            .extend((0..self.size).map(|i| [[0.0; LANES], [0.0; LANES], [1e15 * (i + 1) as f64; LANES]]));
+        self.coordinates.extend(
+            (0..self.size).map(|i| [[0.0; LANES], [0.0; LANES], [FAR_APART * (i + 1) as f64; LANES]]),
+        );
         for side in &mut self.sides {
             side.clear();
             side.resize(self.size, [0.0; LANES]);
@@ -125,9 +146,9 @@ impl Factors {
         }
     }
 
-    /// Factors the correlations, with `remedy` added to the diagonal, and solves for the first `sides`.
+    /// Factors the correlations, with `added_nugget` added to the diagonal, and solves for the first `sides`.
     #[inline(always)]
-    fn factor(&mut self, variogram: &Variogram, remedy: f64, sides: usize) {
+    fn factor(&mut self, variogram: &Variogram, added_nugget: f64, sides: usize) {
         let share = if variogram.sill() > 0.0 { variogram.psill / variogram.sill() } else { 1.0 };
         self.lower.resize(self.size * self.size.saturating_sub(1) / 2, [0.0; LANES]);
         let mut start = 0;
@@ -141,7 +162,7 @@ impl Factors {
         variogram.correlate(self.lower.as_flattened_mut(), share);
         variogram.correlate(self.sides[0].as_flattened_mut(), share);
         // A target within a micrometre of a point is that point, nugget and all.
-        let same = (1e-6 / variogram.range).powi(2);
+        let same = (SAME_POINT / variogram.range).powi(2);
         for (side, p) in self.sides[0].iter_mut().zip(&self.coordinates) {
             let square = squared_distance(p, &[[0.0; LANES]; 3]);
             for lane in 0..LANES {
@@ -149,15 +170,17 @@ impl Factors {
             }
         }
         self.inverse_diagonal.resize(self.size, [0.0; LANES]);
-        (self.least_pivot, start) = ([1.0; LANES], 0);
+        self.least_pivot = [1.0; LANES];
+        start = 0;
         for i in 0..self.size {
             let (above, row) = self.lower[..start + i].split_at_mut(start);
             substitute(above, &self.inverse_diagonal, row);
-            let (pivot, least) = (less_dot([1.0 + remedy; LANES], row, row), &mut self.least_pivot);
+            let pivot = less_dot([1.0 + added_nugget; LANES], row, row);
+            let least = &mut self.least_pivot;
             for lane in 0..LANES {
                 least[lane] = if pivot[lane] < least[lane] { pivot[lane] } else { least[lane] };
                 self.inverse_diagonal[i][lane] =
-                    1.0 / if pivot[lane] > 1e-14 { pivot[lane] } else { 1.0 }.sqrt();
+                    1.0 / if pivot[lane] > NO_PIVOT { pivot[lane] } else { 1.0 }.sqrt();
             }
             start += i;
         }
@@ -180,19 +203,22 @@ impl Factors {
     }
 }
 
-/// Hands `attempt` batches of targets with ever larger remedies, until it calls each of them steady.
-/// Returns how many needed a remedy.
-fn steadily(all: &Neighborhoods, mut attempt: impl FnMut(&[usize], f64) -> [bool; LANES]) -> usize {
+/// Hands `attempt` batches of targets with ever larger nuggets, until it calls each of them stable.
+/// Returns how many needed one.
+fn until_stable(all: &Neighborhoods, mut attempt: impl FnMut(&[usize], f64) -> [bool; LANES]) -> usize {
     let mut pending: Vec<usize> = (0..all.targets.len()).filter(|&at| !all.span(at).is_empty()).collect();
-    let mut unsteady = 0;
-    for remedy in REMEDIES {
+    let mut unstable = 0;
+    for added_nugget in ADDED_NUGGETS {
         let mut left = Vec::new();
         for batch in pending.chunks(LANES) {
-            left.extend(batch.iter().zip(attempt(batch, remedy)).filter(|pair| !pair.1).map(|pair| pair.0));
+            left.extend(
+                batch.iter().zip(attempt(batch, added_nugget)).filter(|pair| !pair.1).map(|pair| pair.0),
+            );
         }
-        (unsteady, pending) = (unsteady.max(left.len()), left);
+        unstable = unstable.max(left.len());
+        pending = left;
     }
-    unsteady
+    unstable
 }
 
 /// The values of the points, and what is known of them.
@@ -209,22 +235,26 @@ impl<'a> Data<'a> {
     }
 
     /// A nearly singular system turns noise into wild estimates. The nearer, the less it may overshoot.
-    fn is_steady(&self, value: f64, pivot: f64, ids: &[u32]) -> bool {
+    fn is_stable(&self, value: f64, pivot: f64, ids: &[u32]) -> bool {
         let near = |(min, max): (f64, f64), margin: f64| {
             let (min, max) = self.mean.map_or((min, max), |mean| (min.min(mean), max.max(mean)));
             (min - margin * (max - min)..=max + margin * (max - min)).contains(&value)
         };
         let local = || stats::min_max(ids.iter().map(|&id| self.values[id as usize]));
-        pivot > 1e-2 || (pivot > 1e-12 && near(self.min_max, 0.1) && (pivot > 1e-5 || near(local(), 1.0)))
+        pivot > SAFE_PIVOT
+            || (pivot > SINGULAR_PIVOT
+                && near(self.min_max, OVERSHOOT)
+                && (pivot > DOUBTFUL_PIVOT || near(local(), 1.0)))
     }
 }
 
 impl Systems<'_> {
-    /// Appends each target's estimate, which is NaN if it has no neighbour. Returns how many were unsteady.
+    /// Appends each target's estimate, which is NaN if it has no neighbour. Returns how many were unstable.
     pub fn estimate(&self, all: &Neighborhoods, data: &Data, out: &mut Vec<Estimate>) -> usize {
-        let (first, mut factors) = (out.len(), Factors::default());
+        let first = out.len();
+        let mut factors = Factors::default();
         out.resize(first + all.targets.len(), Estimate { value: f64::NAN, variance: f64::NAN });
-        steadily(all, |batch, remedy| {
+        until_stable(all, |batch, added_nugget| {
             factors.load(self, all, batch);
             let mut origins = [0.0; LANES];
             for (lane, &target) in batch.iter().enumerate() {
@@ -238,8 +268,9 @@ impl Systems<'_> {
             let [aa, ab, ay, bb, by] = vectorized(
                 #[inline(always)]
                 || {
-                    factors.factor(self.variogram, remedy, 3);
-                    let ([a, b, y], zero) = (&factors.sides, [0.0; LANES]);
+                    factors.factor(self.variogram, added_nugget, 3);
+                    let [a, b, y] = &factors.sides;
+                    let zero = [0.0; LANES];
                     [
                         less_dot(zero, a, a),
                         less_dot(zero, a, b),
@@ -256,21 +287,23 @@ impl Systems<'_> {
                 let value = origins[lane] - ay[lane] + rest * by[lane] / bb[lane];
                 let variance = (1.0 + aa[lane] - rest * rest / bb[lane]).max(0.0) * self.variogram.sill();
                 out[first + target] = Estimate { value, variance };
-                data.is_steady(value, factors.least_pivot[lane], &all.ids[all.span(target)])
+                data.is_stable(value, factors.least_pivot[lane], &all.ids[all.span(target)])
             })
         })
     }
 
     /// The weight of each id in simple kriging, and each target's standard deviation.
     pub fn weights(&self, all: &Neighborhoods) -> (Vec<f64>, Vec<f64>) {
-        let (sill, mut factors) = (self.variogram.sill(), Factors::default());
-        let (mut weights, mut deviations) = (vec![0.0; all.ids.len()], vec![sill.sqrt(); all.targets.len()]);
-        steadily(all, |batch, remedy| {
+        let sill = self.variogram.sill();
+        let mut factors = Factors::default();
+        let mut weights = vec![0.0; all.ids.len()];
+        let mut deviations = vec![sill.sqrt(); all.targets.len()];
+        until_stable(all, |batch, added_nugget| {
             factors.load(self, all, batch);
             let left = vectorized(
                 #[inline(always)]
                 || {
-                    factors.factor(self.variogram, remedy, 1);
+                    factors.factor(self.variogram, added_nugget, 1);
                     let left = less_dot([1.0; LANES], &factors.sides[0], &factors.sides[0]);
                     factors.back_substitute();
                     left
@@ -282,8 +315,8 @@ impl Systems<'_> {
                 weights.iter_mut().zip(&factors.sides[0]).for_each(|(out, weight)| *out = weight[lane]);
                 deviations[target] = (left[lane].max(0.0) * sill).sqrt();
                 // Large weights would feed on each other along the path of a simulation.
-                factors.least_pivot[lane] > 1e-9
-                    && weights.iter().map(|weight| weight.abs()).sum::<f64>() < 5.0
+                factors.least_pivot[lane] > SIMULATION_PIVOT
+                    && weights.iter().map(|weight| weight.abs()).sum::<f64>() < MOST_WEIGHT
             })
         });
         (weights, deviations)

@@ -27,7 +27,8 @@ pub struct Trial<'a> {
 
 /// The distance to the nearest point that three quarters of the places in the points' hull do not exceed.
 fn usual_gap(samples: &Samples, tree: &Tree) -> f64 {
-    let (points, mut found) = (&samples.points, Found::default());
+    let points = &samples.points;
+    let mut found = Found::default();
     let some: Vec<Vec3> = points.iter().copied().step_by(points.len().div_ceil(20_000)).collect();
     let hull = convex_hull(&some.iter().map(|p| [p.x, p.y]).collect::<Vec<_>>());
     let sides = || (0..hull.len()).map(|k| (some[hull[k]], some[hull[(k + 1) % hull.len()]]));
@@ -54,7 +55,8 @@ fn pass_at(points: &[Vec3], p: Vec3, tree: &Tree, found: &mut Found) -> Option<(
 
 impl<'a> Trial<'a> {
     pub fn new(samples: &'a Samples, tree: &Tree, lags: &[Lag], work: &Work) -> Result<Self> {
-        let (points, values) = (&samples.points, &samples.values);
+        let points = &samples.points;
+        let values = &samples.values;
         let mut found = Found::default();
         let ids: Vec<usize> = (0..points.len()).step_by(points.len().div_ceil(PROBES)).collect();
         let passes: Vec<_> = ids.iter().map(|&id| pass_at(points, points[id], tree, &mut found)).collect();
@@ -64,7 +66,8 @@ impl<'a> Trial<'a> {
         let mut probes = Neighborhoods::default();
         for (k, (&id, pass)) in ids.iter().zip(passes).enumerate() {
             work.stop.check()?;
-            let (p, before) = (points[id], probes.ids.len());
+            let p = points[id];
+            let before = probes.ids.len();
             // Mostly the pass goes, at times only the way to a cell, and at times the passes beside it too.
             let (along, stretch) =
                 pass.filter(|_| k % 4 > 0).map_or((Vec3::default(), 1.0), |pass| (pass.0, 8.0));
@@ -104,7 +107,8 @@ impl<'a> Trial<'a> {
     /// log-likelihood of the errors, less a constant. Logs have outliers, so it is midway between the
     /// losses for Gaussian errors and for Laplace's.
     fn judge(&self, variogram: Variogram) -> (Variogram, f64) {
-        let (mut misses, mut logs) = (Vec::new(), Vec::new());
+        let mut misses = Vec::new();
+        let mut logs = Vec::new();
         for (estimate, observed) in self.estimates(&variogram) {
             let variance = estimate.variance.max(1e-12 * variogram.sill());
             misses.push((estimate.value - observed).abs() / variance.sqrt());
@@ -135,7 +139,8 @@ impl<'a> Trial<'a> {
     pub fn refine(&self, start: Variogram) -> (Variogram, f64) {
         let with_nugget = |share: f64| {
             let mut variogram = start.clone();
-            (variogram.nugget, variogram.psill) = (share * start.sill(), (1.0 - share) * start.sill());
+            variogram.nugget = share * start.sill();
+            variogram.psill = (1.0 - share) * start.sill();
             self.judge(variogram)
         };
         let shares = (0..14).map(|step| 1.0 / (1.0 + 3_f64.powi(step - 2)));

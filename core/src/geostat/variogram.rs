@@ -9,16 +9,35 @@ use crate::geometry::Vec3;
 use crate::simd::decay;
 use crate::{Error, Result, check};
 
+/// Metres, far beyond any field.
+const GROUND_RANGE: f64 = 1e4;
+/// Characters of a parser's message, which may quote the user's text.
+const LONGEST_CAUSE: usize = 200;
+/// The Bessel function is accurate between these.
+const LEAST_SMOOTHNESS: f64 = 0.05;
+const MOST_SMOOTHNESS: f64 = 20.0;
+/// A stronger anisotropy would lose the digits of positions.
+const LEAST_RATIO: f64 = 1e-4;
+/// Well above the square of any value that is taken.
+const MAX_SILL: f64 = 1e100;
+
+/// How correlation falls with `h`, the distance over the range.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Model {
+    /// `1 - h`, down to 0.
     Linear,
+    /// `exp(-3 h)`.
     Exponential,
+    /// `1 - 1.5 h + 0.5 h^3`, down to 0.
     Spherical,
+    /// `exp(-3 h^2)`.
     Gaussian,
+    /// Between the exponential and the Gaussian, by its smoothness.
     Matern,
 }
 
 impl Model {
+    /// As JSON spells them, in the order of the variants.
     pub const NAMES: [(&str, Self); 5] = [
         ("linear", Self::Linear),
         ("exponential", Self::Exponential),
@@ -34,10 +53,14 @@ impl Model {
     }
 }
 
+/// Variances are in the square of the values' unit, and the range in metres.
 #[derive(Clone)]
 pub struct Variogram {
+    /// Its shape.
     pub model: Model,
+    /// The variance that no nearness removes.
     pub nugget: f64,
+    /// The variance that is correlated.
     pub psill: f64,
     /// Where the correlation reaches 0, or `exp(-3)` if it never does. With anisotropy, the longest range.
     pub range: f64,
@@ -64,7 +87,7 @@ struct Json {
 impl Variogram {
     /// Interpolates heights where no variance is asked for. Across a field it rises in a straight line.
     pub(crate) fn of_ground() -> Self {
-        Self::unit(Model::Exponential, 0.0, 1e4)
+        Self::unit(Model::Exponential, 0.0, GROUND_RANGE)
     }
 
     /// With a sill of 1 and no nugget. Only a Matern model uses `smoothness`.
@@ -73,12 +96,15 @@ impl Variogram {
         Self { model, nugget: 0.0, psill: 1.0, range, anisotropy: None, matern }
     }
 
+    /// The variance between points that are far apart.
     pub fn sill(&self) -> f64 {
         self.nugget + self.psill
     }
 
+    /// With both its variances multiplied, which changes no estimate.
     pub fn scaled(mut self, factor: f64) -> Self {
-        (self.nugget, self.psill) = (self.nugget * factor, self.psill * factor);
+        self.nugget *= factor;
+        self.psill *= factor;
         self
     }
 
@@ -103,7 +129,7 @@ impl Variogram {
             (Some(matern), _) => matern.correlate(squares, share),
             (_, Model::Linear) => each(squares, share, |t| 1.0 - within(t).sqrt()),
             (_, Model::Spherical) => {
-                each(squares, share, |t| 1.0 - within(t).sqrt() * (1.5 - 0.5 * within(t)))
+                each(squares, share, |t| 1.0 - within(t).sqrt() * (1.5 - 0.5 * within(t)));
             }
             (_, Model::Gaussian) => each(
                 squares,
@@ -120,6 +146,7 @@ impl Variogram {
         }
     }
 
+    /// In the form that [`FromStr`] reads.
     pub fn to_json(&self) -> String {
         let (azimuth, ratio) = self.anisotropy.unzip();
         let json = Json {
@@ -141,7 +168,7 @@ impl FromStr for Variogram {
     fn from_str(text: &str) -> Result<Self> {
         let invalid = |cause: &str| {
             Error::invalid(
-                format!("invalid variogram: {}", cause.chars().take(200).collect::<String>()),
+                format!("invalid variogram: {}", cause.chars().take(LONGEST_CAUSE).collect::<String>()),
                 r#"A variogram looks like {"model": "exponential", "nugget": 0, "psill": 2, "range": 450}."#,
             )
         };
@@ -152,18 +179,24 @@ impl FromStr for Variogram {
             .map_err(|cause| invalid(cause.to_string().split(" at line ").next().unwrap_or_default()))?;
         let model = check::choice("variogram model", &json.model, &Model::NAMES)?;
         let smoothness = match (model, json.smoothness) {
-            (Model::Matern, Some(given)) => check::between("the variogram's smoothness", given, 0.05, 20.0)?,
+            (Model::Matern, Some(given)) => {
+                check::between("the variogram's smoothness", given, LEAST_SMOOTHNESS, MOST_SMOOTHNESS)?
+            }
             (Model::Matern, None) => return Err(invalid("a matern model needs a smoothness, such as 1.5")),
             (_, Some(_)) => return Err(invalid("only a matern model has a smoothness")),
             (_, None) => 0.0,
         };
         let azimuth = check::between("the variogram's azimuth", json.azimuth.unwrap_or(0.0), -360.0, 360.0)?;
-        let ratio = json.ratio.map(|ratio| check::between("the variogram's ratio", ratio, 1e-4, 1.0));
+        let ratio = json.ratio.map(|ratio| check::between("the variogram's ratio", ratio, LEAST_RATIO, 1.0));
         Ok(Self {
-            nugget: check::between("the variogram's nugget", json.nugget.unwrap_or(0.0), 0.0, 1e100)?,
-            psill: check::between("the variogram's psill", json.psill, 0.0, 1e100)?,
+            nugget: check::between("the variogram's nugget", json.nugget.unwrap_or(0.0), 0.0, MAX_SILL)?,
+            psill: check::between("the variogram's psill", json.psill, 0.0, MAX_SILL)?,
             anisotropy: ratio.transpose()?.map(|ratio| (azimuth, ratio)),
-            ..Self::unit(model, smoothness, check::between("the variogram's range", json.range, 1e-3, 1e12)?)
+            ..Self::unit(
+                model,
+                smoothness,
+                check::between("the variogram's range", json.range, check::MIN_LENGTH, check::MAX_LENGTH)?,
+            )
         })
     }
 }

@@ -55,10 +55,12 @@ impl Cell {
         Ok(level.cell(level.locate(point.vertices[0])))
     }
 
+    /// Cells of different grids never contain each other.
     pub fn grid(self) -> GridKind {
         kind_of(self.0).expect("a cell has a known grid")
     }
 
+    /// Higher is finer. The range depends on the grid.
     pub fn resolution(self) -> i32 {
         self.level().resolution()
     }
@@ -127,10 +129,12 @@ impl Cell {
 
     /// The last cell, in sort order, among this one and its descendants.
     pub fn last_descendant(self) -> Self {
-        let (mut level, mut index) = (self.level(), self.index());
+        let mut level = self.level();
+        let mut index = self.index();
         while let Some(next) = level.finer().filter(|_| !level.is_full(index)) {
             let last = level.below(index, next).rev().find(|&child| next.exists(child));
-            (level, index) = (next, last.expect("every cell has a child"));
+            level = next;
+            index = last.expect("every cell has a child");
         }
         level.finest().cell(level.below(index, level.finest()).end - 1)
     }
@@ -163,7 +167,8 @@ impl Cell {
     }
 
     pub fn overlapping_children(self) -> Vec<Self> {
-        let (level, index) = (self.level(), self.index());
+        let level = self.level();
+        let index = self.index();
         let Some(finer) = level.finer() else { return Vec::new() };
         let nearby =
             level.neighbors(index).into_iter().chain([index]).flat_map(|near| level.below(near, finer));
@@ -190,19 +195,18 @@ impl Cell {
         let Some(cell) = parse(kind) else {
             let place = given.map_or_else(|| format!("\"{kind}\""), |level| level.to_string());
             let mut others = GridKind::ALL.into_iter().filter(|other| other.grid().id_has_resolution());
-            return Err(match others.find(|&other| parse(other).is_some()) {
-                Some(other) => Error::invalid(
+            return Err(if let Some(other) = others.find(|&other| parse(other).is_some()) {
+                Error::invalid(
                     format!("\"{id}\" is an id of grid \"{other}\", not of grid \"{kind}\""),
                     format!("Pass '{other}' as the grid."),
-                ),
-                None => {
-                    let level = given.unwrap_or_else(|| Level::known(kind, 5));
-                    let example = level.cell(level.slots() / 3).native_id();
-                    Error::invalid(
-                        format!("\"{id}\" is not the id of a cell of grid {place}"),
-                        format!("Ids of this grid look like {example}."),
-                    )
-                }
+                )
+            } else {
+                let level = given.unwrap_or_else(|| Level::known(kind, 5));
+                let example = level.cell(level.slots() / 3).native_id();
+                Error::invalid(
+                    format!("\"{id}\" is not the id of a cell of grid {place}"),
+                    format!("Ids of this grid look like {example}."),
+                )
             });
         };
         match given {

@@ -29,23 +29,28 @@ impl CellSet {
         self.len += (range.end - range.start) as usize;
     }
 
+    /// Adds an index beyond all that are in the set.
     #[inline]
     pub fn push(&mut self, index: u64) {
         self.push_run(index..index + 1);
     }
 
+    /// How many indexes it has.
     pub fn len(&self) -> usize {
         self.len
     }
 
+    /// Whether it has no index.
     pub fn is_empty(&self) -> bool {
         self.len == 0
     }
 
+    /// In order. No two adjoin.
     pub fn runs(&self) -> impl ExactSizeIterator<Item = Range<u64>> {
         self.runs.iter().map(|run| run.start..run.end)
     }
 
+    /// The indexes in order.
     pub fn iter(&self) -> impl Iterator<Item = u64> {
         self.runs().flatten()
     }
@@ -57,6 +62,7 @@ impl CellSet {
         self.runs[first..].iter().flat_map(skip).take(positions.end - positions.start)
     }
 
+    /// The index at a position, in logarithmic time.
     pub fn index_at(&self, position: usize) -> u64 {
         let run = self.runs[self.runs.partition_point(|run| run.position <= position) - 1];
         run.start + (position - run.position) as u64
@@ -73,6 +79,7 @@ impl CellSet {
         self.rank(range.start)..self.rank(range.end)
     }
 
+    /// `None` if the set lacks the index.
     pub fn position(&self, index: u64) -> Option<usize> {
         self.finder()(index)
     }

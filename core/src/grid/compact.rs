@@ -6,6 +6,11 @@ use super::{Cell, Level};
 use crate::work::Work;
 use crate::{Error, Result, check};
 
+/// So many cells are streamed at a time, between checks for a cancel.
+const BATCH_CELLS: usize = 8192;
+/// An index, and as much again while the list grows.
+const DISK_BYTES_PER_CELL: f64 = 16.0;
+
 /// Sorts cells of one grid, and drops repeats and cells whose ancestor is present.
 fn normalize(mut cells: Vec<Cell>, work: &Work) -> Result<Vec<Cell>> {
     work.sort_by(&mut cells, Cell::cmp)?;
@@ -61,7 +66,7 @@ pub fn uncompact(
     let mut indexes = runs.into_iter().flatten();
     loop {
         work.stop.check()?;
-        let batch: Vec<u64> = indexes.by_ref().take(8192).collect();
+        let batch: Vec<u64> = indexes.by_ref().take(BATCH_CELLS).collect();
         if batch.is_empty() {
             return Ok(());
         }
@@ -91,9 +96,10 @@ pub fn disk(cell: Cell, steps: i32, work: &Work) -> Result<Vec<u64>> {
         let message = format!("about {estimate:.0} cells would pass dggs.max_cells ({:.0})", work.max_cells);
         return Err(Error::limit(message, "Use a smaller k, or a coarser resolution."));
     }
-    work.check_memory(16.0 * estimate)?;
+    work.check_memory(DISK_BYTES_PER_CELL * estimate)?;
     let mut disk = vec![cell.index()];
-    let (mut inner, mut rim) = (FxHashSet::default(), FxHashSet::from_iter([cell.index()]));
+    let mut inner = FxHashSet::default();
+    let mut rim = FxHashSet::from_iter([cell.index()]);
     for _ in 0..steps {
         work.stop.check()?;
         let around = rim.iter().flat_map(|&index| level.neighbors(index));
@@ -103,7 +109,8 @@ pub fn disk(cell: Cell, steps: i32, work: &Work) -> Result<Vec<u64>> {
             break;
         }
         disk.extend(&outer);
-        (inner, rim) = (rim, outer);
+        inner = rim;
+        rim = outer;
     }
     work.sort_by(&mut disk, u64::cmp)?;
     Ok(disk)

@@ -18,6 +18,9 @@ use crate::simd::vectorized;
 
 const EVEN_BITS: u64 = 0x5555_5555_5555_5555;
 const PATTERNS: usize = 6;
+/// Radians on a whole face. Each resolution halves them.
+const FACE_RADIUS: f64 = 0.44;
+const FACE_SPACING: f64 = 0.301;
 
 pub struct Disdyakis {
     projection: Projection,
@@ -60,7 +63,8 @@ impl Triangle {
     fn decode(res: u8, index: u64) -> Self {
         let depth = u32::from(res - 1);
         let all = (1 << depth) - 1;
-        let (a, b) = (gather_bits(index) & all, gather_bits(index >> 1) & all);
+        let a = gather_bits(index) & all;
+        let b = gather_bits(index >> 1) & all;
         // Each middle child inverts all that is below it.
         let mut inverted = !(a | b) & all;
         for shift in [1, 2, 4, 8, 16] {
@@ -136,7 +140,8 @@ impl Grid for Disdyakis {
     fn locate(&self, res: u8, p: Vec3) -> u64 {
         let (face, weights) = self.projection.forward(p);
         let n = 1_i64 << (res - 1);
-        let (a, b) = (weights[0] * n as f64, weights[1] * n as f64);
+        let a = weights[0] * n as f64;
+        let b = weights[1] * n as f64;
         let i = (a as i64).min(n - 1);
         let j = (b as i64).min(n - 1 - i);
         let inverted = i + j < n - 1 && (a - i as f64) + (b - j as f64) > 1.0;
@@ -173,7 +178,7 @@ impl Grid for Disdyakis {
 
     fn cell_radius(&self, res: u8) -> f64 {
         // A face's centre is 0.39 radians from its sharpest corner, and the projection stretches a little.
-        0.44 / (1 << (res - 1)) as f64
+        FACE_RADIUS / f64::from(1 << (res - 1))
     }
 
     fn area(&self, res: u8, _: u64) -> f64 {
@@ -186,7 +191,7 @@ impl Grid for Disdyakis {
 
     fn spacing(&self, res: u8) -> f64 {
         // Neighbouring centres are two thirds of a median apart, and a face's medians average 0.452.
-        0.301 * AUTHALIC_RADIUS / (1 << (res - 1)) as f64
+        FACE_SPACING * AUTHALIC_RADIUS / f64::from(1 << (res - 1))
     }
 
     fn neighbors(&self, res: u8, index: u64) -> Neighbors {
@@ -200,7 +205,8 @@ impl Grid for Disdyakis {
         let mut ring = Ring::new();
         for corner in 0..3 {
             // Go once around the corner. The last triangle before `start` is the first at another corner.
-            let (mut pivot, mut exit) = (corner, (corner + 1) % 3);
+            let mut pivot = corner;
+            let mut exit = (corner + 1) % 3;
             let mut at = start;
             loop {
                 let next = self.across(at, exit);
@@ -251,7 +257,7 @@ impl Grid for Disdyakis {
         let top = Triangle::decode(res - depth, indexes[0] / count);
         let pattern = self.patterns[usize::from(self.turns[top.face][1] == 1)][usize::from(depth)]
             .get_or_init(|| {
-                join(depth + 1, &Vec::from_iter((0..count).map(|index| top.face as u64 * count + index)))
+                join(depth + 1, &(0..count).map(|index| top.face as u64 * count + index).collect::<Vec<_>>())
             });
         let [a, b, c] = [0, 1, 2].map(|corner| top.corner(corner));
         pattern.project(&self.projection, |(_, [i, j, k])| {

@@ -8,6 +8,13 @@ use super::{Grid, Neighbors, Shares};
 use crate::geometry::ellipsoid::{AUTHALIC_RADIUS, EARTH_AREA, to_authalic};
 use crate::geometry::{Cap, Vec3};
 
+/// In cell radii, with a margin.
+const DESCENDANTS_REACH: f64 = 1.06;
+/// Radians at resolution 0. Each finer one divides them by the root of 7.
+const BASE_RADIUS: f64 = 0.2206;
+/// The share of the way to the centre at which a point is just inside a corner.
+const INSET: f64 = 0.1;
+
 pub struct H3;
 
 /// H3's numbers for a cell's edges, counter-clockwise.
@@ -89,12 +96,12 @@ impl Grid for H3 {
 
     fn bound(&self, res: u8, index: u64) -> Cap {
         // The steps from a centre to its descendants' add up to at most 1.053 cell radii.
-        Cap { center: self.center(res, index), radius: 1.06 * self.cell_radius(res) }
+        Cap { center: self.center(res, index), radius: DESCENDANTS_REACH * self.cell_radius(res) }
     }
 
     fn cell_radius(&self, res: u8) -> f64 {
         // The radius in the gnomonic plane, which only shrinks on the way to the sphere.
-        0.2206 / 7_f64.sqrt().powi(res.into())
+        BASE_RADIUS / 7_f64.sqrt().powi(res.into())
     }
 
     fn area(&self, res: u8, index: u64) -> f64 {
@@ -137,7 +144,8 @@ impl Grid for H3 {
 
     fn outline(&self, res: u8, index: u64) -> Vec<Vec3> {
         let cell = to_h3(res, index);
-        let (corners, mut outline) = (shared_corners(cell), Vec::new());
+        let corners = shared_corners(cell);
+        let mut outline = Vec::new();
         for edge in edges(cell) {
             trace_edge(edge, &corners, &mut outline);
             outline.pop();
@@ -154,7 +162,7 @@ impl Grid for H3 {
         let center = self.center(res, index);
         let mut parents: ArrayVec<u64, 3> = [index / 7].into_iter().collect();
         for corner in shared_corners(to_h3(res, index)) {
-            let parent = self.locate(res - 1, (corner * 0.9 + center * 0.1).unit());
+            let parent = self.locate(res - 1, (corner * (1.0 - INSET) + center * INSET).unit());
             if !parents.contains(&parent) {
                 parents.push(parent);
             }

@@ -88,11 +88,13 @@ impl Icosahedron {
     /// The triangle that holds `p`.
     #[inline]
     pub fn triangle_at(&self, p: Vec3) -> usize {
-        let (mut face, mut nearest) = (0, f64::MIN);
+        let mut face = 0;
+        let mut nearest = f64::MIN;
         for (candidate, center) in self.centers.iter().enumerate() {
             let nearness = center.dot(p);
             if nearness > nearest {
-                (face, nearest) = (candidate, nearness);
+                face = candidate;
+                nearest = nearness;
             }
         }
         6 * face + order_of(FACES[face].map(|v| self.vertices[v].dot(p)))

@@ -32,7 +32,9 @@ const BLOCK_27: [[u8; 2]; 729] = {
     let mut places = [[0; 2]; 729];
     let mut i = 0;
     while i < 729 {
-        let (a, b, c) = (BLOCK[i / 81], BLOCK[i / 9 % 9], BLOCK[i % 9]);
+        let a = BLOCK[i / 81];
+        let b = BLOCK[i / 9 % 9];
+        let c = BLOCK[i % 9];
         places[i] = [(9 * a[0] + 3 * b[0] + c[0]) as u8, (9 * a[1] + 3 * b[1] + c[1]) as u8];
         i += 1;
     }
@@ -46,6 +48,15 @@ const STRETCHED_SIDE: f64 = 1.2046 * 1.17;
 /// Steps in a face's weights, in turn around a point. Each of `LONG` lies between two of `SHORT`.
 const SHORT: [[i64; 3]; 6] = [[-1, 1, 0], [-1, 0, 1], [0, -1, 1], [1, -1, 0], [1, 0, -1], [0, 1, -1]];
 const LONG: [[i64; 3]; 6] = [[-2, 1, 1], [-1, -1, 2], [1, -2, 1], [2, -1, -1], [1, 1, -2], [-1, 2, -1]];
+/// Units. The descendants of a polar root all lie on its centre.
+const POLAR_REACH: f64 = 1e-9;
+/// Units from the middle of a block to its furthest place, and the same for the parts B or C, and D. All
+/// are rounded up.
+const BLOCK_REACH: f64 = 2.6;
+const PART_REACH: f64 = 1.74;
+const LAST_PART_REACH: f64 = 1.81;
+/// The root of 3 units, rounded up: a cell's radius at an even resolution. At an odd one it is 1.
+const EVEN_RADIUS: f64 = 1.733;
 
 /// A point as whole weights of a face's vertices.
 #[derive(Clone, Copy)]
@@ -83,25 +94,39 @@ impl Place {
     #[inline]
     pub fn decode(res: u8, index: u64) -> Self {
         let mut digits = if res % 2 == 1 { 3 * index } else { 9 * index };
-        let (mut x, mut y, mut unit, mut pairs) = (0, 0, 1, res / 2 + 1);
+        let mut x = 0;
+        let mut y = 0;
+        let mut unit = 1;
+        let mut pairs = res / 2 + 1;
         while pairs >= 3 {
             let [dx, dy] = BLOCK_27[(digits % 729) as usize];
-            (x, y) = (x + unit * i64::from(dx), y + unit * i64::from(dy));
-            (digits, unit, pairs) = (digits / 729, unit * 27, pairs - 3);
+            x += unit * i64::from(dx);
+            y += unit * i64::from(dy);
+            digits /= 729;
+            unit *= 27;
+            pairs -= 3;
         }
         for _ in 0..pairs {
             let [dx, dy] = BLOCK[(digits % 9) as usize];
-            (x, y, digits, unit) = (x + unit * dx, y + unit * dy, digits / 9, unit * 3);
+            x += unit * dx;
+            y += unit * dy;
+            digits /= 9;
+            unit *= 3;
         }
         Self { root: digits as usize, x, y }
     }
 
     #[inline]
     pub fn encode(self, res: u8) -> u64 {
-        let (mut x, mut y, mut digits, mut unit) = (self.x as u32, self.y as u32, 0, 1);
+        let mut x = self.x as u32;
+        let mut y = self.y as u32;
+        let mut digits = 0;
+        let mut unit = 1;
         for _ in 0..=res / 2 {
             digits += unit * DIGITS[(3 * (y % 3) + x % 3) as usize];
-            (x, y, unit) = (x / 3, y / 3, unit * 9);
+            x /= 3;
+            y /= 3;
+            unit *= 9;
         }
         let digits = digits + unit * self.root as u64;
         if res % 2 == 1 { digits / 3 } else { digits / 9 }
@@ -180,15 +205,17 @@ impl Isea3h {
     /// The index of the cell that is centred on `spot`.
     #[inline]
     fn index_at(&self, res: u8, spot: Spot) -> u64 {
-        let (mut spot, side) = (self.settle(spot), side(res));
+        let mut spot = self.settle(spot);
+        let side = side(res);
         if let Some(vertex) = spot.weights.iter().position(|&weight| weight == side) {
             return Place { root: FACES[spot.face][vertex], x: 0, y: 0 }.encode(res);
         }
         if spot.weights[0] == 0 {
             spot = self.fold(spot, 0);
         }
-        let (far, near) = (side - spot.weights[0], spot.weights[2]);
-        let (x, y) = if spot.face % 2 == 0 { (far, near) } else { (near, far) };
+        let far = side - spot.weights[0];
+        let near = spot.weights[2];
+        let (x, y) = if spot.face.is_multiple_of(2) { (far, near) } else { (near, far) };
         Place { root: spot.face / 2, x, y }.encode(res)
     }
 
@@ -263,17 +290,20 @@ impl Grid for Isea3h {
 
     fn centers(&self, res: u8, indexes: &[u64], out: &mut Points) {
         // Cells in a row mostly share all digits but the last six, which one table look-up places.
-        let (side, scale) = (side(res), if res % 2 == 1 { 3 } else { 9 });
+        let side = side(res);
+        let scale = if res % 2 == 1 { 3 } else { 9 };
         let block = std::cell::Cell::new((u64::MAX, Place { root: 0, x: 0, y: 0 }));
         let place = |&index: &u64| {
             if res < 4 {
                 return Place::decode(res, index).spot(side).in_triangle();
             }
-            let (high, low) = (index * scale / 729, index * scale % 729);
+            let high = index * scale / 729;
+            let low = index * scale % 729;
             if block.get().0 != high {
                 block.set((high, Place::decode(res, high * 729 / scale)));
             }
-            let (origin, [dx, dy]) = (block.get().1, BLOCK_27[low as usize]);
+            let origin = block.get().1;
+            let [dx, dy] = BLOCK_27[low as usize];
             Place { x: origin.x + i64::from(dx), y: origin.y + i64::from(dy), ..origin }
                 .spot(side)
                 .in_triangle()
@@ -285,11 +315,11 @@ impl Grid for Isea3h {
         // The descendants fill the cell's places in its block. In half units: the middle, and the radius.
         let place = Place::decode(res, index);
         let ([dx, dy], radius) = match (res % 2, index % 3) {
-            _ if place.root >= NORTH => ([0, 0], 1e-9),
-            (0, _) => ([3, 3], 2.6),
-            (_, 0) => ([2, 2], 1.74),
-            (_, 1) => ([0, 0], 1.74),
-            _ => ([1, 1], 1.81),
+            _ if place.root >= NORTH => ([0, 0], POLAR_REACH),
+            (0, _) => ([3, 3], BLOCK_REACH),
+            (_, 0) => ([2, 2], PART_REACH),
+            (_, 1) => ([0, 0], PART_REACH),
+            _ => ([1, 1], LAST_PART_REACH),
         };
         let middle = Place { x: 2 * place.x + dx, y: 2 * place.y + dy, ..place };
         Cap {
@@ -299,7 +329,7 @@ impl Grid for Isea3h {
     }
 
     fn cell_radius(&self, res: u8) -> f64 {
-        (if res.is_multiple_of(2) { 1.733 } else { 1.0 }) * STRETCHED_SIDE / side(res) as f64
+        (if res.is_multiple_of(2) { EVEN_RADIUS } else { 1.0 }) * STRETCHED_SIDE / side(res) as f64
     }
 
     fn area(&self, res: u8, index: u64) -> f64 {

@@ -62,12 +62,14 @@ fn parse_zone(id: &str) -> Option<(u8, Place)> {
 }
 
 fn parse_sequence(number: i64, res: u8) -> Option<Place> {
-    let (per_rhombus, blocks) = (APERTURE_3.powers[usize::from(res)] as i64, side(res) / 3);
+    let per_rhombus = APERTURE_3.powers[usize::from(res)] as i64;
+    let blocks = side(res) / 3;
     if number == 1 || number == 10 * per_rhombus + 2 {
         return Some(Place { root: if number == 1 { NORTH } else { SOUTH }, x: 0, y: 0 });
     }
     let rank = number.checked_sub(2).filter(|rank| (0..10 * per_rhombus).contains(rank))?;
-    let (quad, within) = ((rank / per_rhombus) as usize, rank % per_rhombus);
+    let quad = (rank / per_rhombus) as usize;
+    let within = rank % per_rhombus;
     let y = within / blocks * if res.is_multiple_of(2) { 3 } else { 1 };
     Some(Place { root: 2 * (quad % 5) + quad / 5, x: 3 * (within % blocks) + (3 - y % 3) % 3, y })
 }

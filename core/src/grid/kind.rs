@@ -12,14 +12,22 @@ use super::isea3h_ids::IdScheme;
 use super::{Grid, Level};
 use crate::{Error, Result, check};
 
+/// A cell's own area, rounded by this share, still finds its resolution.
+const ROUNDING: f64 = 1e-12;
+
 /// A grid. Its number is stored in cells and layers, and never changes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum GridKind {
+    /// Equal-area triangles that nest exactly, four to a parent.
     Disdyakis = 0,
+    /// Equal-area hexagons of aperture 3, with the OGC's orientation and zone ids.
     Isea3h = 1,
+    /// The same with DGGRID's orientation and sequence numbers.
     Isea3hDggrid = 2,
+    /// The same with the orientation of Li et al., which centres a face on Canada.
     Isea3hCanada = 3,
+    /// Uber's hexagons of aperture 7. Their areas differ by up to a factor of 2.
     H3 = 4,
 }
 
@@ -100,7 +108,8 @@ impl GridKind {
     }
 
     pub fn definition(self) -> Definition {
-        let (isea, hexagon) = ("Icosahedral Snyder equal area", "hexagon");
+        let isea = "Icosahedral Snyder equal area";
+        let hexagon = "hexagon";
         let (projection, shape, orientation) = match self {
             Self::Disdyakis => ("Slice-and-dice equal area (RTEA)", "triangle", Some(Orientation::OGC)),
             Self::Isea3h => (isea, hexagon, Some(Orientation::OGC)),
@@ -118,7 +127,7 @@ impl GridKind {
 
     /// The coarsest resolution whose cells are no larger than `area`, or else the finest.
     pub fn resolution_for(self, area: f64) -> i32 {
-        let fits = self.levels().find(|level| level.typical_area() <= area * (1.0 + 1e-12));
+        let fits = self.levels().find(|level| level.typical_area() <= area * (1.0 + ROUNDING));
         fits.map_or(self.tree().finest.into(), Level::resolution)
     }
 }

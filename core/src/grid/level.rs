@@ -7,6 +7,12 @@ use super::{Cell, GridKind, Mesh, Neighbors, Ring, Shares};
 use crate::geometry::{Cap, Points, Vec3};
 use crate::{Error, Result};
 
+/// Square metres.
+const PIXEL_OF_10_M: f64 = 100.0;
+/// Radians.
+const POLE_STEP: f64 = 1e-9;
+
+/// Its resolution is always one that its grid has. Indexes that its methods take must exist.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Level {
     kind: GridKind,
@@ -14,6 +20,7 @@ pub struct Level {
 }
 
 impl Level {
+    /// Refuses a resolution that the grid lacks.
     pub fn new(kind: GridKind, resolution: i32) -> Result<Self> {
         let tree = kind.tree();
         match u8::try_from(resolution) {
@@ -24,7 +31,7 @@ impl Level {
                     "Use {} to {}. Resolution {} suits 10 m imagery.",
                     tree.coarsest,
                     tree.finest,
-                    kind.resolution_for(100.0)
+                    kind.resolution_for(PIXEL_OF_10_M)
                 ),
             )),
         }
@@ -34,10 +41,12 @@ impl Level {
         Self { kind, res }
     }
 
+    /// Its grid.
     pub fn kind(self) -> GridKind {
         self.kind
     }
 
+    /// Higher is finer.
     pub fn resolution(self) -> i32 {
         self.res.into()
     }
@@ -47,22 +56,27 @@ impl Level {
         Self::new(self.kind, resolution)
     }
 
+    /// The level of the parents, if there is one.
     pub fn coarser(self) -> Option<Self> {
         (self != self.coarsest()).then(|| Self { res: self.res - 1, ..self })
     }
 
+    /// The level of the children, if there is one.
     pub fn finer(self) -> Option<Self> {
         (self != self.finest()).then(|| Self { res: self.res + 1, ..self })
     }
 
+    /// The level of the grid's roots.
     pub fn coarsest(self) -> Self {
         Self { res: self.kind.tree().coarsest, ..self }
     }
 
+    /// The last level of the grid.
     pub fn finest(self) -> Self {
         Self { res: self.kind.tree().finest, ..self }
     }
 
+    /// How many slots lie below each cell, one level down.
     pub fn aperture(self) -> u64 {
         self.kind.tree().aperture
     }
@@ -106,15 +120,18 @@ impl Level {
         ))
     }
 
+    /// The value that SQL has for an index.
     #[inline]
     pub fn cell(self, index: u64) -> Cell {
         Cell::from_index(self, index)
     }
 
+    /// Whether a slot holds a cell. Any number may be asked for.
     pub fn exists(self, index: u64) -> bool {
         index < self.slots() && self.kind.grid().exists(self.res, index)
     }
 
+    /// See [`Grid::is_full`](super::Grid::is_full).
     pub fn is_full(self, index: u64) -> bool {
         self.kind.grid().is_full(self.res, index)
     }
@@ -148,74 +165,92 @@ impl Level {
         range.end <= self.slots() && holds(self.coarsest(), 0..self.coarsest().slots(), self, &range)
     }
 
+    /// See [`Grid::count`](super::Grid::count).
     pub fn count(self) -> u64 {
         self.kind.grid().count(self.res)
     }
 
+    /// See [`Grid::locate`](super::Grid::locate).
     pub fn locate(self, p: Vec3) -> u64 {
         // Where cells meet at a pole, step 6 mm down the point's own meridian. The cell found there
         // holds the point on a flat map too.
         let reach2 = p.x * p.x + p.y * p.y;
-        let step = if reach2 < 1e-18 && reach2 > 0.0 { 1e-9 / reach2.sqrt() } else { 1.0 };
+        let step =
+            if reach2 < POLE_STEP * POLE_STEP && reach2 > 0.0 { POLE_STEP / reach2.sqrt() } else { 1.0 };
         self.kind.grid().locate(self.res, Vec3::new(p.x * step, p.y * step, p.z))
     }
 
+    /// See [`Grid::center`](super::Grid::center).
     pub fn center(self, index: u64) -> Vec3 {
         self.kind.grid().center(self.res, index)
     }
 
+    /// See [`Grid::centers`](super::Grid::centers).
     pub fn centers(self, indexes: &[u64], out: &mut Points) {
         self.kind.grid().centers(self.res, indexes, out);
     }
 
+    /// See [`Grid::bound`](super::Grid::bound).
     pub fn bound(self, index: u64) -> Cap {
         self.kind.grid().bound(self.res, index)
     }
 
+    /// See [`Grid::cell_radius`](super::Grid::cell_radius).
     pub fn cell_radius(self) -> f64 {
         self.kind.grid().cell_radius(self.res)
     }
 
+    /// See [`Grid::area`](super::Grid::area).
     pub fn area(self, index: u64) -> f64 {
         self.kind.grid().area(self.res, index)
     }
 
+    /// See [`Grid::typical_area`](super::Grid::typical_area).
     pub fn typical_area(self) -> f64 {
         self.kind.grid().typical_area(self.res)
     }
 
+    /// See [`Grid::spacing`](super::Grid::spacing).
     pub fn spacing(self) -> f64 {
         self.kind.grid().spacing(self.res)
     }
 
+    /// See [`Grid::neighbors`](super::Grid::neighbors).
     pub fn neighbors(self, index: u64) -> Neighbors {
         self.kind.grid().neighbors(self.res, index)
     }
 
+    /// See [`Grid::ring`](super::Grid::ring).
     pub fn ring(self, index: u64) -> Ring {
         self.kind.grid().ring(self.res, index)
     }
 
+    /// See [`Grid::pattern`](super::Grid::pattern).
     pub fn pattern(self, index: u64) -> Option<usize> {
         self.kind.grid().pattern(self.res, index)
     }
 
+    /// See [`Grid::corners`](super::Grid::corners).
     pub fn corners(self, index: u64, out: &mut Vec<Vec3>) {
         self.kind.grid().corners(self.res, index, out);
     }
 
+    /// See [`Grid::mesh`](super::Grid::mesh).
     pub fn mesh(self, indexes: &[u64]) -> Mesh {
         self.kind.grid().mesh(self.res, indexes)
     }
 
+    /// See [`Grid::side`](super::Grid::side).
     pub fn side(self, index: u64, k: usize, out: &mut Vec<Vec3>) {
         self.kind.grid().side(self.res, index, k, out);
     }
 
+    /// See [`Grid::outline`](super::Grid::outline).
     pub fn outline(self, index: u64) -> Vec<Vec3> {
         self.kind.grid().outline(self.res, index)
     }
 
+    /// See [`Grid::shares`](super::Grid::shares).
     pub fn shares(self, index: u64) -> Shares {
         self.kind.grid().shares(self.res, index)
     }

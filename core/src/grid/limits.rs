@@ -6,6 +6,8 @@ use crate::{Error, Result};
 
 /// An area of this many cells holds the centre of one, unless it is a sliver.
 const CELLS_IN_SMALL_AREA: f64 = 16.0;
+/// More than any grid has resolutions. It keeps an infinite excess from overflowing.
+const MOST_STEPS: f64 = 100.0;
 
 impl Work<'_> {
     /// Refuses to stream about `cells` cells of `level` if that passes the limit.
@@ -38,7 +40,7 @@ impl Work<'_> {
 }
 
 fn fitting_resolution(level: Level, excess: f64, setting: &str) -> String {
-    let steps = (excess.ln() / (level.aperture() as f64).ln()).ceil().min(100.0) as i32;
+    let steps = (excess.ln() / (level.aperture() as f64).ln()).ceil().min(MOST_STEPS) as i32;
     match level.at(level.resolution() - steps) {
         Ok(fits) => {
             format!(

@@ -9,6 +9,7 @@ pub(super) type Place = (usize, [i64; 3]);
 /// Rings of points. Several rings may share a point.
 #[derive(Default)]
 pub struct Mesh<P = Points> {
+    /// Of all rings, in no particular order.
     pub points: P,
     numbers: Vec<u32>,
     ends: Vec<usize>,
@@ -19,11 +20,14 @@ impl Mesh<Vec<Place>> {
     #[inline(always)]
     pub(super) fn join<R: IntoIterator<Item = Place>>(rings: impl ExactSizeIterator<Item = R>) -> Self {
         const SLOT_BITS: u32 = 11;
-        let (mut numbers, mut ends) = (Vec::with_capacity(6 * rings.len()), Vec::with_capacity(rings.len()));
-        let (mut places, mut last_seen) = (Vec::with_capacity(3 * rings.len()), [0_u32; 1 << SLOT_BITS]);
+        let mut numbers = Vec::with_capacity(6 * rings.len());
+        let mut ends = Vec::with_capacity(rings.len());
+        let mut places = Vec::with_capacity(3 * rings.len());
+        let mut last_seen = [0_u32; 1 << SLOT_BITS];
         for ring in rings {
             for (triangle, [a, b, c]) in ring {
-                let (place, next) = ((triangle, [a, b, c]), places.len());
+                let place = (triangle, [a, b, c]);
+                let next = places.len();
                 let key = (a as u64)
                     .wrapping_mul(0x9e37_79b9_7f4a_7c15)
                     .wrapping_add((b as u64).wrapping_mul(0x6a09_e667_f3bc_c909));
@@ -52,6 +56,7 @@ impl Mesh<Vec<Place>> {
 }
 
 impl Mesh {
+    /// Adds a ring that shares no point.
     pub fn push(&mut self, ring: &[Vec3]) {
         for &point in ring {
             self.numbers.push(self.points.len() as u32);

@@ -20,7 +20,11 @@ mod mesh;
 mod outline;
 mod projection;
 pub mod ranges;
+#[cfg(test)]
+mod reference_tests;
 pub mod selectivity;
+#[cfg(test)]
+mod tests;
 
 use arrayvec::ArrayVec;
 pub use cell::Cell;
@@ -35,6 +39,7 @@ use crate::geometry::{Cap, Points, Vec3};
 pub type Neighbors = ArrayVec<u64, 6>;
 /// Indexes of the cells that share a side or a corner with a cell.
 pub type Ring = ArrayVec<u64, MAX_RING>;
+/// No cell has a longer ring. The longest is that of a triangle at a corner of its face.
 pub const MAX_RING: usize = 20;
 /// The coarser cells among which a cell's area is shared out, each with its share.
 pub type Shares = ArrayVec<(u64, f64), 3>;
@@ -55,6 +60,7 @@ pub trait Grid: Sync {
     /// The cell that holds `p`.
     fn locate(&self, res: u8, p: Vec3) -> u64;
 
+    /// A position inside the cell, from which distances are measured and at which rasters are sampled.
     fn center(&self, res: u8, index: u64) -> Vec3;
 
     /// Replaces `out` by the centres of `indexes`, with the same bits as [`Self::center`].
@@ -83,6 +89,7 @@ pub trait Grid: Sync {
     /// Neighbour `k` lies across side `k`.
     fn neighbors(&self, res: u8, index: u64) -> Neighbors;
 
+    /// The cells that share a side or a corner. Hexagons have no others than their neighbours.
     fn ring(&self, res: u8, index: u64) -> Ring {
         self.neighbors(res, index).into_iter().collect()
     }
@@ -96,7 +103,8 @@ pub trait Grid: Sync {
 
     /// The corners of all the cells, whose indexes ascend.
     fn mesh(&self, res: u8, indexes: &[u64]) -> Mesh {
-        let (mut mesh, mut corners) = (Mesh::default(), Vec::new());
+        let mut mesh = Mesh::default();
+        let mut corners = Vec::new();
         for &index in indexes {
             corners.clear();
             self.corners(res, index, &mut corners);

@@ -16,6 +16,10 @@ use crate::geometry::{Points, Vec3, ellipsoid};
 use crate::simd::{polynomial, vectorized};
 
 const HALF_AREA: f64 = PI / 60.0;
+/// Nearer to A than this, a point has no direction.
+const AT_CORNER: f64 = 1e-100;
+/// Keeps the corner A from dividing by zero.
+const TINY: f64 = 1e-300;
 
 pub struct Projection {
     icosahedron: Icosahedron,
@@ -76,7 +80,7 @@ impl Projection {
         let [b, c] = self.duals[triangle].map(|dual| dual.dot(from_a).max(0.0));
         let s = &self.shape;
         let length = (b * b + c * c + 2.0 * b * c * s.bc).sqrt();
-        if length < 1e-100 {
+        if length < AT_CORNER {
             return (triangle, [1.0, 0.0, 0.0]);
         }
         let rise = c * s.sin_bc;
@@ -100,7 +104,8 @@ impl Projection {
 
     /// Replaces the weights from position `from` on, all in one triangle, by their points.
     pub fn inverse_all(&self, triangle: usize, points: &mut Points, from: usize) {
-        let (shape, corners) = (self.shape, self.corners[triangle]);
+        let shape = self.shape;
+        let corners = self.corners[triangle];
         vectorized(
             #[inline(always)]
             || {
@@ -120,7 +125,8 @@ impl Projection {
     #[inline(always)]
     pub fn inverse_each(&self, places: impl Iterator<Item = (usize, [i64; 3])>, out: &mut Points) {
         out.resize(0);
-        let (mut current, mut from) = (0, 0);
+        let mut current = 0;
+        let mut from = 0;
         places.for_each(|(triangle, [a, b, c])| {
             if triangle != current && from < out.len() {
                 self.inverse_all(current, out, from);
@@ -138,11 +144,12 @@ impl TriangleShape {
     fn unproject(&self, corners: &[Vec3; 3], weights: Vec3) -> Vec3 {
         let far = weights.y + weights.z;
         let reach = far / (weights.x + far);
-        let half = HALF_AREA * (weights.z / (far + 1e-300));
+        let half = HALF_AREA * (weights.z / (far + TINY));
         let series = [1.0, 1.0 / 3.0, 2.0 / 15.0, 17.0 / 315.0, 62.0 / 2835.0, 1382.0 / 155_925.0];
         let tan = half * polynomial(half * half, &series);
         // u is rise / run.
-        let (rise, run) = (tan * (1.0 + self.ab), self.volume - tan * self.ad);
+        let rise = tan * (1.0 + self.ab);
+        let run = self.volume - tan * self.ad;
         let scale = 1.0 / (run * run + rise * rise);
         let c = 2.0 * rise * run * scale * (1.0 / self.sin_bc);
         let b = (run * run - rise * rise) * scale - c * self.bc;

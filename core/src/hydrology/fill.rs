@@ -7,6 +7,9 @@ use crate::Result;
 use crate::layer::{ABSENT, Adjacency, Layer};
 use crate::work::Work;
 
+/// Two surfaces, the adjacency, and a place on the shore.
+const BYTES_PER_CELL: f64 = 72.0;
+
 /// An integer that sorts as the number does.
 pub fn sort_key(value: f64) -> i64 {
     let bits = (value + 0.0).to_bits() as i64;
@@ -15,7 +18,7 @@ pub fn sort_key(value: f64) -> i64 {
 
 /// Raises each cell to the lowest level at which it drains, across sides, to the edge of the layer.
 pub fn fill_sinks(elevation: &Layer, work: &Work) -> Result<Layer> {
-    elevation.check_memory(72.0, work)?;
+    elevation.check_memory(BYTES_PER_CELL, work)?;
     let adjacency = Adjacency::new(elevation, work)?;
     let mut filled = elevation.values().to_vec();
     let mut reached: Vec<bool> = (0..filled.len()).map(|at| adjacency.across(at).contains(&ABSENT)).collect();
@@ -28,7 +31,8 @@ pub fn fill_sinks(elevation: &Layer, work: &Work) -> Result<Layer> {
     }
     let mut shore: BinaryHeap<_> =
         (0..filled.len()).filter(|&at| reached[at]).map(|at| Reverse((sort_key(filled[at]), at))).collect();
-    let (mut flooded, mut step) = (Vec::new(), 0);
+    let mut flooded = Vec::new();
+    let mut step = 0;
     while let Some(at) = flooded.pop().or_else(|| shore.pop().map(|Reverse((_, at))| at)) {
         step += 1;
         work.stop.check_at(step)?;

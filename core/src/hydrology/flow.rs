@@ -16,6 +16,14 @@ use crate::terrain::gradient::{gradients, offsets};
 use crate::work::Work;
 use crate::{Error, Result, check};
 
+/// In steps to the neighbour. It bounds a face that no other neighbour closes.
+const WIDEST_FACE: f64 = 10.0;
+/// Its drain, its links to half a ring, its place in the order, and its areas.
+const BYTES_PER_CELL: f64 = 220.0;
+/// About how long it takes to find a cell's links.
+const CELL_NANOS: f64 = 600.0;
+
+/// Where a cell's water goes.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Routing {
     /// To all lower neighbours.
@@ -51,12 +59,23 @@ struct Network {
     shares: Vec<f64>,
 }
 
+/// The way to a lower neighbour.
+struct Outflow {
+    target: u32,
+    /// The drop for each metre.
+    slope: f64,
+    /// The slope times the metres of face.
+    flux: f64,
+}
+
 /// The length of the Voronoi face between the origin and the neighbour at `to`.
 fn face_width(to: [f64; 2], all: &[(usize, [f64; 2])]) -> f64 {
-    let (mut low, mut high) = (f64::NEG_INFINITY, f64::INFINITY);
+    let mut low = f64::NEG_INFINITY;
+    let mut high = f64::INFINITY;
     for &(_, [x, y]) in all.iter().filter(|other| other.1 != to) {
         // The point `to / 2 + t perp(to)` is nearer to the origin than to the other while `rate t <= room`.
-        let (rate, room) = (y * to[0] - x * to[1], 0.5 * (x * (x - to[0]) + y * (y - to[1])));
+        let rate = y * to[0] - x * to[1];
+        let room = 0.5 * (x * (x - to[0]) + y * (y - to[1]));
         if rate > 0.0 {
             high = high.min(room / rate);
         } else if rate < 0.0 {
@@ -65,13 +84,13 @@ fn face_width(to: [f64; 2], all: &[(usize, [f64; 2])]) -> f64 {
             return 0.0;
         }
     }
-    (high - low).clamp(0.0, 10.0) * to[0].hypot(to[1])
+    (high - low).clamp(0.0, WIDEST_FACE) * to[0].hypot(to[1])
 }
 
 impl Network {
     fn add(&mut self, patch: &Patch, place: usize, [east, north]: [f64; 2], routing: Routing) {
         let around: ArrayVec<_, MAX_RING> = offsets(patch, place).collect();
-        let mut lower: ArrayVec<(u32, f64, f64), MAX_RING> = ArrayVec::new();
+        let mut lower: ArrayVec<Outflow, MAX_RING> = ArrayVec::new();
         for &(next, [x, y]) in &around {
             let drop = if patch.positions[next] == ABSENT {
                 -(east * x + north * y)
@@ -80,11 +99,16 @@ impl Network {
             };
             if drop > 0.0 {
                 let slope = drop / (x * x + y * y).sqrt();
-                lower.push((patch.positions[next], slope, slope * face_width([x, y], &around)));
+                lower.push(Outflow {
+                    target: patch.positions[next],
+                    slope,
+                    flux: slope * face_width([x, y], &around),
+                });
             }
         }
-        let (flux, gradient, before) =
-            (lower.iter().map(|link| link.2).sum::<f64>(), east.hypot(north), self.targets.len());
+        let flux = lower.iter().map(|link| link.flux).sum::<f64>();
+        let gradient = east.hypot(north);
+        let before = self.targets.len();
         let mut link = |target: u32, share: f64| {
             if target != ABSENT {
                 self.targets.push(target);
@@ -92,11 +116,14 @@ impl Network {
             }
         };
         let is_at_edge = around.iter().any(|&(next, _)| patch.positions[next] == ABSENT);
-        match lower.iter().max_by(|a, b| a.1.total_cmp(&b.1)) {
+        match lower.iter().max_by(|a, b| a.slope.total_cmp(&b.slope)) {
             Some(_) if routing == Routing::Multiple && flux > 0.0 => {
-                lower.iter().filter(|lower| lower.2 > 0.0).for_each(|lower| link(lower.0, lower.2 / flux));
+                lower
+                    .iter()
+                    .filter(|lower| lower.flux > 0.0)
+                    .for_each(|lower| link(lower.target, lower.flux / flux));
             }
-            Some(steepest) => link(steepest.0, 1.0),
+            Some(steepest) => link(steepest.target, 1.0),
             None if is_at_edge => {}
             None => {
                 let equal = around.iter().filter(|&&(next, _)| patch.values[next] == patch.values[place]);
@@ -115,13 +142,13 @@ impl Network {
 
 /// The square metres that drain through each cell, its own included, and how each cell drains.
 pub fn accumulate(elevation: &Layer, routing: Routing, work: &Work) -> Result<(Vec<f64>, Vec<Drain>)> {
-    elevation.check_memory(220.0, work)?;
+    elevation.check_memory(BYTES_PER_CELL, work)?;
     let mut network = Network::default();
     let compute = |patch: &Patch, out: &mut Network| {
         let gradients = gradients(patch);
         patch.present().for_each(|place| out.add(patch, place, gradients[place], routing));
     };
-    elevation.patches(600.0, work, compute, |part| {
+    elevation.patches(CELL_NANOS, work, compute, |part| {
         network.drains.extend(part.drains);
         network.targets.extend(part.targets);
         network.shares.extend(part.shares);
@@ -171,6 +198,7 @@ pub fn accumulate(elevation: &Layer, routing: Routing, work: &Work) -> Result<(V
     Ok((areas, drains))
 }
 
+/// The square metres that drain through each cell, its own included. Sinks are not filled first.
 pub fn flow_accumulation(elevation: &Layer, routing: Routing, work: &Work) -> Result<Layer> {
     Ok(elevation.with_values(accumulate(elevation, routing, work)?.0))
 }

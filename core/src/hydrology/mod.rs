@@ -2,6 +2,8 @@
 
 mod fill;
 mod flow;
+#[cfg(test)]
+mod tests;
 
 pub use fill::fill_sinks;
 pub(crate) use flow::accumulate;

@@ -8,18 +8,26 @@ use crate::work::Work;
 
 /// Fills the sixth place of a pentagon.
 const NO_SIDE: u32 = ABSENT - 1;
+/// About how long it takes to look across a cell's sides.
+const CELL_NANOS: f64 = 100.0;
+/// An edge and its copies in a distance transform; and a cell's value, links and distance.
+const BYTES_PER_BORDER: f64 = 300.0;
+const BYTES_PER_CELL: f64 = 40.0;
 
+/// Cells are named by their positions in the layer.
 pub struct Adjacency {
     stride: usize,
     links: Vec<u32>,
 }
 
 impl Adjacency {
+    /// It holds four bytes for each side.
     pub fn new(layer: &Layer, work: &Work) -> Result<Self> {
         let stride = if layer.level.neighbors(0).len() == 3 { 3 } else { 6 };
         let mut links = Vec::with_capacity(stride * layer.len());
         let compute = |range: std::ops::Range<usize>| {
-            let (mut find, mut links) = (layer.cells.finder(), Vec::with_capacity(stride * range.len()));
+            let mut find = layer.cells.finder();
+            let mut links = Vec::with_capacity(stride * range.len());
             for index in layer.cells.slice(range) {
                 let end = links.len() + stride;
                 links.extend(
@@ -33,7 +41,7 @@ impl Adjacency {
             }
             Ok(links)
         };
-        work.for_chunks(layer.len(), 100.0, compute, |part| links.extend(part))?;
+        work.for_chunks(layer.len(), CELL_NANOS, compute, |part| links.extend(part))?;
         Ok(Self { stride, links })
     }
 
@@ -74,10 +82,15 @@ impl Layer {
         let count = (0..self.len()).map(|at| {
             adjacency.across(at).iter().enumerate().filter(|&(side, &next)| is_border(at, next, side)).count()
         });
-        work.check_map_memory(300.0 * count.sum::<usize>() as f64 + 40.0 * self.len() as f64, self.level)?;
-        let (mut all, stop) = (Vec::new(), work.stop);
+        work.check_map_memory(
+            BYTES_PER_BORDER * count.sum::<usize>() as f64 + BYTES_PER_CELL * self.len() as f64,
+            self.level,
+        )?;
+        let mut all = Vec::new();
+        let stop = work.stop;
         let compute = |range: std::ops::Range<usize>| {
-            let (mut edges, mut path) = (Vec::new(), Vec::new());
+            let mut edges = Vec::new();
+            let mut path = Vec::new();
             for (at, index) in range.clone().zip(self.cells.slice(range)) {
                 let across = adjacency.across(at);
                 for side in (0..across.len()).filter(|&side| is_border(at, across[side], side)) {
@@ -89,7 +102,7 @@ impl Layer {
             }
             Ok(edges)
         };
-        work.for_chunks(self.len(), 100.0, compute, |edges| all.extend(edges))?;
+        work.for_chunks(self.len(), CELL_NANOS, compute, |edges| all.extend(edges))?;
         Ok(all)
     }
 }

@@ -3,11 +3,16 @@
 use super::Layer;
 use crate::{Result, check};
 
+/// The operators that SQL has for layers.
 #[derive(Clone, Copy)]
 pub enum Operator {
+    /// `+`
     Add,
+    /// `-`
     Subtract,
+    /// `*`
     Multiply,
+    /// `/`
     Divide,
 }
 
@@ -41,10 +46,12 @@ impl Operator {
         Ok(a.with_values(values))
     }
 
+    /// With the number, which must be finite, on the right.
     pub fn layer_number(self, a: &Layer, b: f64) -> Result<Layer> {
         check::finite("the number", b).map(|b| a.map(|a| self.apply(a, b)))
     }
 
+    /// With the number, which must be finite, on the left.
     pub fn number_layer(self, a: f64, b: &Layer) -> Result<Layer> {
         check::finite("the number", a).map(|a| b.map(|b| self.apply(a, b)))
     }

@@ -9,19 +9,26 @@ use crate::grid::{CellSet, Level};
 use crate::walk::{self, Batch, Block, Selection, Visitor};
 use crate::work::Work;
 
+/// About how long a cell takes.
+const CELL_NANOS: f64 = 30.0;
+/// The most cells that are tested together, away from the outline and near it.
+const CLEAR_BLOCK: u64 = 1024;
+const OUTLINE_BLOCK: u64 = 27;
+
 impl Layer {
     /// The cells whose centre is in `shape`.
     pub fn clip(&self, shape: &Shape, work: &Work) -> Result<Self> {
         shape.require_area("the geometry")?;
         let region = Region::new(shape)?;
         let selection = Selection::descendants(self.level, self.level, self.cells.clone());
-        let (mut cells, mut values) = (CellSet::default(), Vec::new());
+        let mut cells = CellSet::default();
+        let mut values = Vec::new();
         let clip = Clip { layer: self, region: &region };
         walk::run(
             &selection,
             &clip,
             &region.everywhere(),
-            walk::plan(selection.estimate, 30.0),
+            walk::plan(selection.estimate, CELL_NANOS),
             work,
             |batch| {
                 batch.indexes.iter().for_each(|&index| cells.push(index));
@@ -47,7 +54,7 @@ impl Visitor for Clip<'_> {
     }
 
     fn is_block(&self, locus: &Self::State, cells: u64) -> bool {
-        cells <= if locus.uniform().is_some() { 1024 } else { 27 }
+        cells <= if locus.uniform().is_some() { CLEAR_BLOCK } else { OUTLINE_BLOCK }
     }
 
     fn visit(&self, locus: &Self::State, block: &Block, out: &mut Batch) -> Result<()> {

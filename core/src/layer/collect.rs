@@ -9,6 +9,12 @@ use crate::grid::{Cell, CellSet};
 use crate::work::{HeapSize, Work};
 use crate::{Error, Result};
 
+/// The state's and the finished layer's; and for a run also its sorted copy.
+const BYTES_PER_VALUE: f64 = 16.0;
+const BYTES_PER_RUN: f64 = 56.0;
+/// A value in the list, and its copies while the layers are joined.
+const LIST_BYTES_PER_CELL: f64 = 32.0;
+
 /// Rows mostly come in cell order, so they are kept as runs, and only the runs are sorted.
 #[derive(Default)]
 pub struct Collector {
@@ -21,7 +27,7 @@ pub struct Collector {
 
 impl Collector {
     fn bytes(&self) -> f64 {
-        16.0 * self.values.len() as f64 + 56.0 * self.runs.len() as f64
+        BYTES_PER_VALUE * self.values.len() as f64 + BYTES_PER_RUN * self.runs.len() as f64
     }
 
     /// Takes the usual row, which continues a run and finds room. It cannot fail or panic.
@@ -59,6 +65,7 @@ impl Collector {
         Ok(())
     }
 
+    /// Takes in the rows of another process.
     pub fn merge(&mut self, other: &Self, work: &Work) -> Result<()> {
         let Some((first, _)) = other.runs.first() else { return Ok(()) };
         work.check_map_memory(self.bytes() + other.bytes(), first.level())?;
@@ -76,6 +83,7 @@ impl Collector {
         words.into_flattened()
     }
 
+    /// Undoes [`Self::to_bytes`].
     pub fn from_bytes(bytes: &[u8]) -> Self {
         let words = bytes.as_chunks().0;
         let (runs, values) = words[1..].split_at(2 * u64::from_le_bytes(words[0]) as usize);
@@ -91,6 +99,7 @@ impl Collector {
         self.runs.iter().zip(ends).map(|(&(first, start), end)| (first, start..end))
     }
 
+    /// Of all rows as they came, with any repeats and of any levels.
     pub fn cells(&self) -> Vec<Cell> {
         let run = |(first, span): (Cell, Range<usize>)| {
             (first.index()..).take(span.len()).map(move |index| first.level().cell(index))
@@ -103,7 +112,9 @@ impl Collector {
         let mut spans: Vec<(Cell, Range<usize>)> = self.spans().collect();
         work.sort_by(&mut spans, |a, b| a.0.cmp(&b.0))?;
         let Some(level) = spans.first().map(|span| span.0.level()) else { return Ok(None) };
-        let (mut cells, mut values, mut end) = (CellSet::default(), Vec::with_capacity(self.values.len()), 0);
+        let mut cells = CellSet::default();
+        let mut values = Vec::with_capacity(self.values.len());
+        let mut end = 0;
         for (step, (first, span)) in spans.into_iter().enumerate() {
             work.stop.check_at(step)?;
             level.require_same(first.level())?;
@@ -124,16 +135,18 @@ impl Collector {
 /// Whole layers of one level, in the order in which they came.
 #[derive(Default)]
 pub struct LayerList {
+    /// None is empty.
     pub layers: Vec<Layer>,
     cells: usize,
     bytes: usize,
 }
 
 impl LayerList {
+    /// Refuses a layer of another level, and one that would pass the limit on memory.
     pub fn push(&mut self, layer: Layer, work: &Work) -> Result<()> {
         self.layers.first().map_or(Ok(()), |first| first.level.require_same(layer.level))?;
         self.cells += layer.len();
-        work.check_map_memory(32.0 * self.cells as f64, layer.level)?;
+        work.check_map_memory(LIST_BYTES_PER_CELL * self.cells as f64, layer.level)?;
         self.bytes += layer.heap_size();
         self.layers.push(layer);
         Ok(())
@@ -144,6 +157,7 @@ impl LayerList {
         Ok(self.layers.iter().map(format::to_bytes).collect::<Result<Vec<_>>>()?.concat())
     }
 
+    /// Undoes [`Self::to_bytes`].
     pub fn from_bytes(mut bytes: &[u8], work: &Work) -> Result<Self> {
         let mut list = Self::default();
         while !bytes.is_empty() {

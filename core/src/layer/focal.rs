@@ -8,6 +8,12 @@ use crate::layer::Layer;
 use crate::work::Work;
 use crate::{Error, Result, check, stats};
 
+/// The layer, the result and its stored form.
+const BYTES_PER_CELL: f64 = 24.0;
+/// About how long a cell with one ring takes.
+const CELL_NANOS: f64 = 300.0;
+
+/// A summary of some values, by its name in SQL. It may reorder them.
 #[derive(Clone, Copy)]
 pub struct FocalStatistic(fn(&mut [f64]) -> f64);
 
@@ -40,8 +46,8 @@ impl FromStr for FocalStatistic {
 
 /// The statistic of the values within `rings` sides of each cell, its own included.
 pub fn focal(layer: &Layer, rings: i32, statistic: FocalStatistic, work: &Work) -> Result<Layer> {
-    let rings = check::count("rings", rings.into(), 0, 200)?;
-    layer.check_memory(24.0, work)?;
+    let rings = check::count("rings", rings.into(), 0, check::MAX_RINGS)?;
+    layer.check_memory(BYTES_PER_CELL, work)?;
     let stop = work.stop;
     let compute = |range: std::ops::Range<usize>| {
         // The graph of all cells near the chunk, whether the layer has them or not.
@@ -62,7 +68,9 @@ pub fn focal(layer: &Layer, rings: i32, statistic: FocalStatistic, work: &Work) 
             }
         }
         let values: Vec<Option<f64>> = indexes.iter().map(|&index| layer.get(index)).collect();
-        let (mut seen_from, mut disk, mut found) = (vec![usize::MAX; indexes.len()], Vec::new(), Vec::new());
+        let mut seen_from = vec![usize::MAX; indexes.len()];
+        let mut disk = Vec::new();
+        let mut found = Vec::new();
         let around = |center: usize| {
             stop.check()?;
             disk.clear();
@@ -83,5 +91,5 @@ pub fn focal(layer: &Layer, rings: i32, statistic: FocalStatistic, work: &Work) 
         };
         (0..range.len()).map(around).collect()
     };
-    Ok(layer.with_values(work.map_chunks(layer.len(), 300.0, compute)?))
+    Ok(layer.with_values(work.map_chunks(layer.len(), CELL_NANOS, compute)?))
 }

@@ -89,15 +89,19 @@ fn malformed(cause: &str) -> Error {
 
 /// What the first bytes of a stored layer tell.
 pub struct Header {
+    /// The grid and resolution of all its cells.
     pub level: Level,
+    /// How many it has.
     pub cells: usize,
     runs: usize,
     value_type: ValueType,
 }
 
 impl Header {
+    /// So many bytes are enough for [`Self::read`].
     pub const LEN: usize = HEADER;
 
+    /// Refuses a version, a grid or a value type that this release does not know.
     pub fn read(bytes: &[u8]) -> Result<Self> {
         if let Some(version) = bytes.first().filter(|&&version| version > VERSION) {
             return Err(Error::new(
@@ -143,6 +147,7 @@ impl Header {
         Ok(header)
     }
 
+    /// The bytes of the whole layer.
     pub fn total_len(&self) -> usize {
         HEADER + RUN * self.runs + self.value_type.width() * self.cells
     }
@@ -170,6 +175,7 @@ impl Header {
 
 /// A stored layer, read in place.
 pub struct Stored<'a> {
+    /// It agrees with the length of the bytes.
     pub header: Header,
     runs: &'a [[u8; RUN]],
     values: &'a [u8],
@@ -181,6 +187,7 @@ fn read_run(run: &[u8; RUN]) -> (u64, usize) {
 }
 
 impl<'a> Stored<'a> {
+    /// Checks the header and the length, in constant time.
     pub fn new(bytes: &'a [u8]) -> Result<Self> {
         let header = Header::read(bytes)?;
         if bytes.len() != header.total_len() || bytes.len() > MAX_BYTES || header.cells == 0 {
@@ -192,14 +199,16 @@ impl<'a> Stored<'a> {
 
     /// Checks all that [`Self::new`] does not. Bytes from outside must pass this before they are stored.
     pub fn validate(&self, stop: Stop) -> Result<()> {
-        let (mut next, mut before) = (0, 0);
+        let mut next = 0;
+        let mut before = 0;
         for (step, (start, total)) in self.runs.iter().map(read_run).enumerate() {
             stop.check_at(step)?;
             let end = start.saturating_add(total.saturating_sub(before) as u64);
             if start < next || end == start || !self.header.level.all_exist(start..end) {
                 return Err(malformed("its cells do not exist or are out of order"));
             }
-            (next, before) = (end + 1, total);
+            next = end + 1;
+            before = total;
         }
         if before != self.header.cells {
             return Err(malformed("its runs do not match its header"));
@@ -226,13 +235,18 @@ impl<'a> Stored<'a> {
         let (start, total) = read_run(&self.runs[run]);
         let position =
             run.checked_sub(1).map_or(0, |before| read_run(&self.runs[before]).1) + (index - start) as usize;
-        let (value_type, width) = (self.header.value_type, self.header.value_type.width());
+        let value_type = self.header.value_type;
+        let width = self.header.value_type.width();
         (position < total).then(|| value_type.read(&self.values[width * position..][..width])[0])
     }
 
+    /// Refuses a layer that would pass the limit on memory.
     pub fn unpack(&self, work: &Work) -> Result<Layer> {
         let Header { level, cells, runs, value_type } = self.header;
-        work.check_map_memory(8.0 * cells as f64 + 24.0 * runs as f64, level)?;
+        work.check_map_memory(
+            size_of::<f64>() as f64 * cells as f64 + size_of::<[u64; 3]>() as f64 * runs as f64,
+            level,
+        )?;
         let mut cells = CellSet::default();
         for (start, total) in self.runs.iter().map(read_run) {
             cells.push_run(start..start + (total - cells.len()) as u64);
@@ -242,6 +256,7 @@ impl<'a> Stored<'a> {
     }
 }
 
+/// The stored form. Equal layers have equal bytes.
 pub fn to_bytes(layer: &Layer) -> Result<Vec<u8>> {
     let header = Header::of(layer)?;
     let mut bytes = vec![0; header.total_len()];

@@ -7,10 +7,14 @@ mod clip;
 mod collect;
 mod focal;
 pub mod format;
+#[cfg(test)]
+mod format_tests;
 mod neighborhood;
 mod overlay;
 mod polygons;
 mod pyramid;
+#[cfg(test)]
+mod tests;
 pub mod tiles;
 
 use std::ops::Range;
@@ -31,8 +35,14 @@ use crate::geometry::Points;
 use crate::grid::{Cell, CellSet, Level};
 use crate::work::{HeapSize, Work};
 
+/// About how long it takes to find the cell of a point, and its value.
+pub(crate) const LOOK_UP_NANOS: f64 = 200.0;
 /// The position of a cell that a layer does not have.
 pub const ABSENT: u32 = u32::MAX;
+/// About how long a cell's area takes on a grid where it varies.
+const AREA_NANOS: f64 = 100.0;
+/// So many centres are computed together.
+const BATCH_CELLS: usize = 4096;
 
 /// Values are finite. A layer without cells is never stored: SQL has NULL for it.
 #[derive(Debug, Clone, PartialEq)]
@@ -109,22 +119,27 @@ impl Layer {
         builder.finish()
     }
 
+    /// [`Self::with_values`] for a change of each value.
     pub fn map(&self, change: impl Fn(f64) -> f64) -> Self {
         self.with_values(self.values.iter().map(|&value| change(value)).collect())
     }
 
+    /// How many cells it has.
     pub fn len(&self) -> usize {
         self.values.len()
     }
 
+    /// SQL has NULL for such a layer.
     pub fn is_empty(&self) -> bool {
         self.values.is_empty()
     }
 
+    /// Indexes and values, in order.
     pub fn iter(&self) -> impl Iterator<Item = (u64, f64)> {
         self.cells.iter().zip(self.values.iter().copied())
     }
 
+    /// The value of the cell with that index, in logarithmic time.
     pub fn get(&self, index: u64) -> Option<f64> {
         self.cells.position(index).map(|position| self.values[position])
     }
@@ -150,16 +165,18 @@ impl Layer {
 
     /// The square metres of each cell.
     pub fn areas(&self, work: &Work) -> Result<Vec<f64>> {
-        work.map_chunks(self.len(), 100.0, |range| {
+        work.map_chunks(self.len(), AREA_NANOS, |range| {
             Ok(self.cells.slice(range).map(|index| self.level.area(index)).collect())
         })
     }
 
+    /// Of all its cells, in order.
     pub fn centers(&self, work: &Work) -> Result<Points> {
-        let (mut all, mut part) = (Points::default(), Points::default());
-        for start in (0..self.len()).step_by(4096) {
+        let mut all = Points::default();
+        let mut part = Points::default();
+        for start in (0..self.len()).step_by(BATCH_CELLS) {
             work.stop.check()?;
-            let indexes: Vec<u64> = self.cells.slice(start..self.len().min(start + 4096)).collect();
+            let indexes: Vec<u64> = self.cells.slice(start..self.len().min(start + BATCH_CELLS)).collect();
             self.level.centers(&indexes, &mut part);
             all.x.extend(&part.x);
             all.y.extend(&part.y);

@@ -15,6 +15,13 @@ use crate::grid::Level;
 use crate::simd::vectorized;
 use crate::work::{Load, Work};
 
+/// A patch's numbers fit the processor's second cache. In a smaller one than that, the rim outweighs a
+/// reused layout.
+const MOST_PATCH_CELLS: u64 = 1024;
+const LEAST_PATTERN_CELLS: u64 = 243;
+/// About how long one task takes.
+const TASK_NANOS: f64 = 1e6;
+
 /// How the places of a patch touch. The first `own` places are its own, and the others surround them.
 #[derive(Default)]
 struct Layout {
@@ -25,13 +32,16 @@ struct Layout {
     rim: Vec<(u32, u8)>,
 }
 
+/// Some cells in a row, and those around them. Each has a *place*, and the own ones come first.
 #[derive(Default)]
 pub struct Patch {
     layout: Arc<Layout>,
     indexes: Vec<u64>,
     /// For each place: its position in the layer or [`ABSENT`], its value or NaN, and its centre.
     pub positions: Vec<u32>,
+    /// NaN where the layer lacks the cell.
     pub values: Vec<f64>,
+    /// As positions on the sphere.
     pub centers: Points,
     /// The centres in Earth-centred metres.
     pub metres: Points,
@@ -53,6 +63,7 @@ impl Patch {
         self.layout.links.chunks_exact(self.own())
     }
 
+    /// The places that share a side or a corner with an own place.
     pub fn ring(&self, place: usize) -> impl Iterator<Item = usize> {
         self.links().map(move |links| links[place] as usize).filter(move |&next| next != place)
     }
@@ -82,7 +93,8 @@ impl Layout {
     fn discover(level: Level, indexes: &mut Vec<u64>) -> Self {
         let own = indexes.len();
         let mut places: FxHashMap<u64, u32> = indexes.iter().copied().zip(0..).collect();
-        let (mut links, mut rim) = (Vec::new(), Vec::new());
+        let mut links = Vec::new();
+        let mut rim = Vec::new();
         for place in 0..own {
             for (k, next) in level.ring(indexes[place]).into_iter().enumerate() {
                 if links.len() == k * own {
@@ -110,31 +122,34 @@ impl Layer {
         mut consume: impl FnMut(R),
     ) -> Result<()> {
         let level = self.level;
-        let is_small = |node: &Level| node.resolution() <= level.resolution() && node.span(level) <= 1024;
+        let is_small =
+            |node: &Level| node.resolution() <= level.resolution() && node.span(level) <= MOST_PATCH_CELLS;
         let node = level.kind().levels().find(is_small).unwrap_or(level);
         let span = node.span(level);
         let block_end = |position: usize| self.cells.rank((self.cells.index_at(position) / span + 1) * span);
         let layouts: [OnceLock<Arc<Layout>>; 8] = Default::default();
         let task = |range: Range<usize>| {
-            let (mut patch, mut result, mut start) = (Patch::default(), R::default(), range.start);
+            let mut patch = Patch::default();
+            let mut result = R::default();
+            let mut start = range.start;
             while start < range.end {
-                let (block, end) = (self.cells.index_at(start) / span, block_end(start));
+                let block = self.cells.index_at(start) / span;
+                let end = block_end(start);
                 patch.indexes.clear();
-                match node.pattern(block).filter(|_| span >= 243 && 8 * (end - start) as u64 > span) {
-                    Some(pattern) => {
-                        let learn =
-                            || Arc::new(Layout::discover(level, &mut node.below(block, level).collect()));
-                        patch.layout = layouts[pattern].get_or_init(learn).clone();
-                        patch.indexes.extend(node.below(block, level));
-                        for members in patch.layout.rim.chunk_by(|a, b| a.0 == b.0) {
-                            let ring = level.ring(block * span + u64::from(members[0].0));
-                            patch.indexes.extend(members.iter().map(|member| ring[usize::from(member.1)]));
-                        }
+                if let Some(pattern) = node
+                    .pattern(block)
+                    .filter(|_| span >= LEAST_PATTERN_CELLS && 8 * (end - start) as u64 > span)
+                {
+                    let learn = || Arc::new(Layout::discover(level, &mut node.below(block, level).collect()));
+                    patch.layout = layouts[pattern].get_or_init(learn).clone();
+                    patch.indexes.extend(node.below(block, level));
+                    for members in patch.layout.rim.chunk_by(|a, b| a.0 == b.0) {
+                        let ring = level.ring(block * span + u64::from(members[0].0));
+                        patch.indexes.extend(members.iter().map(|member| ring[usize::from(member.1)]));
                     }
-                    None => {
-                        patch.indexes.extend(self.cells.slice(start..end));
-                        patch.layout = Arc::new(Layout::discover(level, &mut patch.indexes));
-                    }
+                } else {
+                    patch.indexes.extend(self.cells.slice(start..end));
+                    patch.layout = Arc::new(Layout::discover(level, &mut patch.indexes));
                 }
                 patch.fill(self);
                 compute(&patch, &mut result);
@@ -142,7 +157,8 @@ impl Layer {
             }
             Ok(result)
         };
-        let (size, mut start) = ((1e6 / nanos) as usize, 0);
+        let size = (TASK_NANOS / nanos) as usize;
+        let mut start = 0;
         let ranges = std::iter::from_fn(|| {
             let end = (start < self.len()).then(|| block_end((start + size).min(self.len() - 1)))?;
             Some(Ok(std::mem::replace(&mut start, end)..end))

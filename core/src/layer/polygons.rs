@@ -11,6 +11,8 @@ use crate::work::Work;
 
 /// Bytes for each cell of a layer that is dissolved, apart from the outlines.
 const BYTES: f64 = 64.0;
+/// On the sphere, on the map, and twice as well-known binary.
+const BYTES_PER_VERTEX: f64 = 100.0;
 
 impl Layer {
     /// Hands `emit` each distinct value, the least first, with the polygons of its cells.
@@ -22,7 +24,8 @@ impl Layer {
         let mut order: Vec<(f64, usize)> = components.iter().map(value).zip(0..).collect();
         work.sort_by(&mut order, |a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)))?;
         for group in order.chunk_by(|a, b| a.0 == b.0) {
-            let (mut polygons, mut points) = (Vec::new(), 0);
+            let mut polygons = Vec::new();
+            let mut points = 0;
             for &(_, component) in group {
                 let rings = self.rings(&adjacency, components.members(component), &mut points, work)?;
                 polygons.extend(flat::polygons(&rings, work.stop)?);
@@ -42,16 +45,19 @@ impl Layer {
     ) -> Result<Vec<Vec<Vec3>>> {
         let value = self.values[members[0] as usize];
         let is_inside = |position: u32| position != ABSENT && self.values[position as usize] == value;
-        let (mut traced, mut rings) = (FxHashSet::default(), Vec::new());
+        let mut traced = FxHashSet::default();
+        let mut rings = Vec::new();
         for (step, &member) in members.iter().enumerate() {
             work.stop.check_at(step)?;
             for first in 0..adjacency.across(member as usize).len() {
-                let (mut at, mut side, mut ring) = (member, first, Vec::new());
+                let mut at = member;
+                let mut side = first;
+                let mut ring = Vec::new();
                 while !is_inside(adjacency.across(at as usize)[side]) && traced.insert((at, side as u8)) {
                     work.stop.check()?;
                     self.level.side(self.cells.index_at(at as usize), side, &mut ring);
                     ring.pop();
-                    work.check_map_memory(100.0 * (*points + ring.len()) as f64, self.level)?;
+                    work.check_map_memory(BYTES_PER_VERTEX * (*points + ring.len()) as f64, self.level)?;
                     // Turn about the side's end, through the group's cells, to the next side that faces out.
                     loop {
                         let across = adjacency.across(at as usize);
@@ -61,7 +67,8 @@ impl Layer {
                         }
                         let back =
                             adjacency.across(across[side] as usize).iter().position(|&back| back == at);
-                        (at, side) = (across[side], back.expect("neighbours are mutual"));
+                        at = across[side];
+                        side = back.expect("neighbours are mutual");
                     }
                 }
                 *points += ring.len();

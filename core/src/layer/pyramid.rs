@@ -7,6 +7,16 @@ use crate::layer::Layer;
 use crate::work::Work;
 use crate::{Error, Result, check};
 
+/// Below each of these square metres, Table 2 has one more decimal place.
+const DECIMAL_AREAS: [f64; 6] = [76_000.0, 8_400.0, 940.0, 104.0, 11.6, 1.29];
+/// A value, and a summary on its way to a parent.
+const BYTES_PER_CELL: f64 = 56.0;
+/// About how long it takes to share a cell out.
+const CELL_NANOS: f64 = 100.0;
+/// Larger numbers have no decimal places to round.
+const NO_DECIMALS: f64 = 1e15;
+
+/// How children count in their parent's mean.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Weighting {
     /// By the area of the original layer that each child brings.
@@ -23,11 +33,16 @@ impl FromStr for Weighting {
     }
 }
 
+/// What a coarse cell holds of the original layer.
 #[derive(Clone, Copy)]
 pub struct Summary {
+    /// Of the cell, in its own level.
     pub index: u64,
+    /// As the weighting says.
     pub mean: f64,
+    /// The least original value.
     pub min: f64,
+    /// The greatest original value.
     pub max: f64,
     /// The square metres of the original layer that it stands for.
     pub area: f64,
@@ -35,10 +50,7 @@ pub struct Summary {
 
 /// The decimal places of Table 2 of Li et al., by cell area so that they serve every grid.
 pub fn decimals(level: Level) -> i32 {
-    [76_000.0, 8_400.0, 940.0, 104.0, 11.6, 1.29]
-        .iter()
-        .filter(|&&limit| level.typical_area() < limit)
-        .count() as i32
+    DECIMAL_AREAS.iter().filter(|&&limit| level.typical_area() < limit).count() as i32
 }
 
 /// A summary on its way to a parent, with its weight in the mean.
@@ -51,8 +63,9 @@ fn gather(parts: &mut Vec<Part>) {
         if next.index == kept.index {
             *total += *weight;
             kept.mean += (next.mean - kept.mean) * *weight / *total;
-            (kept.min, kept.max, kept.area) =
-                (kept.min.min(next.min), kept.max.max(next.max), kept.area + next.area);
+            kept.min = kept.min.min(next.min);
+            kept.max = kept.max.max(next.max);
+            kept.area += next.area;
         }
         next.index == kept.index
     });
@@ -74,8 +87,9 @@ pub fn pyramid(
             "A pyramid goes from fine to coarse. Use a lower resolution.",
         ));
     }
-    layer.check_memory(56.0, work)?;
-    let (mut level, mut below) = (layer.level, Vec::<Summary>::new());
+    layer.check_memory(BYTES_PER_CELL, work)?;
+    let mut level = layer.level;
+    let mut below = Vec::<Summary>::new();
     while let Some(coarser) = level.coarser().filter(|_| level != top) {
         let compute = |range: std::ops::Range<usize>| {
             let mut parts = Vec::with_capacity(3 * range.len());
@@ -105,23 +119,28 @@ pub fn pyramid(
             Ok(parts)
         };
         let mut parts = Vec::new();
-        work.for_chunks(if below.is_empty() { layer.len() } else { below.len() }, 100.0, compute, |some| {
-            parts.extend(some)
-        })?;
+        work.for_chunks(
+            if below.is_empty() { layer.len() } else { below.len() },
+            CELL_NANOS,
+            compute,
+            |some| parts.extend(some),
+        )?;
         work.sort_by(&mut parts, |a, b| {
             a.0.index.cmp(&b.0.index).then(a.0.mean.total_cmp(&b.0.mean)).then(a.1.total_cmp(&b.1))
         })?;
         gather(&mut parts);
         let scale = 10_f64.powi(decimals(coarser));
-        let round =
-            |value: f64| if rounded && value.abs() < 1e15 { (value * scale).round() / scale } else { value };
+        let round = |value: f64| {
+            if rounded && value.abs() < NO_DECIMALS { (value * scale).round() / scale } else { value }
+        };
         let finish = |(s, _): Part| Summary {
             mean: round(s.mean.clamp(s.min, s.max)),
             min: round(s.min),
             max: round(s.max),
             ..s
         };
-        (level, below) = (coarser, parts.into_iter().map(finish).collect());
+        level = coarser;
+        below = parts.into_iter().map(finish).collect();
         emit(level, &below)?;
     }
     Ok(())

@@ -5,6 +5,13 @@ use crate::grid::{Cell, Level};
 use crate::work::Work;
 use crate::{Error, Result, check};
 
+/// A value in a growing list, and its stored form and row.
+const TILE_BYTES_PER_CELL: f64 = 32.0;
+/// The indexes of a ring of triangles, in a growing list.
+const RING_BYTES_PER_CELL: f64 = 200.0;
+/// About how long it takes to test a cell's children.
+const RIM_NANOS: f64 = 600.0;
+
 fn require_coarser(tiles: Level, level: Level) -> Result<()> {
     tiles.require_same_grid(level)?;
     if tiles.resolution() <= level.resolution() {
@@ -30,6 +37,7 @@ pub struct Tiler {
 }
 
 impl Tiler {
+    /// For cells of `level`, and tiles of a `resolution` that is no finer.
     pub fn new(level: Level, resolution: i32) -> Result<Self> {
         let tiles = level.at(resolution)?;
         require_coarser(tiles, level)?;
@@ -52,9 +60,10 @@ impl Tiler {
             }
             self.builder.push(index, value);
         }
-        work.check_map_memory(32.0 * self.builder.count() as f64, self.level)
+        work.check_map_memory(TILE_BYTES_PER_CELL * self.builder.count() as f64, self.level)
     }
 
+    /// Hands `emit` the tile that is being filled, if there is one.
     pub fn finish(&mut self, emit: &mut impl FnMut(Cell, Layer) -> Result<()>) -> Result<()> {
         let Some((tile, _)) = self.current.take() else { return Ok(()) };
         emit(tile, std::mem::replace(&mut self.builder, LayerBuilder::new(self.level)).finish())
@@ -63,7 +72,7 @@ impl Tiler {
 
 /// Adds the ring of each cell, and sorts.
 fn grow(level: Level, cells: &mut Vec<u64>, work: &Work) -> Result<()> {
-    work.check_map_memory(200.0 * cells.len() as f64, level)?;
+    work.check_map_memory(RING_BYTES_PER_CELL * cells.len() as f64, level)?;
     for i in 0..cells.len() {
         work.stop.check_at(i)?;
         cells.extend(level.ring(cells[i]));
@@ -75,7 +84,8 @@ fn grow(level: Level, cells: &mut Vec<u64>, work: &Work) -> Result<()> {
 
 /// The cells of `level` that share a side or a corner with the tile's descendants, but are not among them.
 fn rim(tile: Cell, level: Level, work: &Work) -> Result<Vec<u64>> {
-    let (mut node, mut rim) = (tile.level(), tile.level().ring(tile.index()).to_vec());
+    let mut node = tile.level();
+    let mut rim = tile.level().ring(tile.index()).to_vec();
     while let Some(finer) = node.finer().filter(|_| node != level) {
         // Where cells do not nest, the finer rim may descend from the ring next to this one.
         grow(node, &mut rim, work)?;
@@ -85,7 +95,7 @@ fn rim(tile: Cell, level: Level, work: &Work) -> Result<Vec<u64>> {
                 && !inside.contains(&child)
                 && finer.ring(child).iter().any(|next| inside.contains(next))
         };
-        rim = work.map_chunks(rim.len(), 600.0, |range| {
+        rim = work.map_chunks(rim.len(), RIM_NANOS, |range| {
             Ok(rim[range].iter().flat_map(|&index| node.below(index, finer)).filter(is_on_rim).collect())
         })?;
         node = finer;
@@ -95,7 +105,8 @@ fn rim(tile: Cell, level: Level, work: &Work) -> Result<Vec<u64>> {
 
 /// The part of `layer` that descends from `tile`, with a margin of `rings` rings of cells around it.
 pub fn extract(layer: &Layer, tile: Cell, rings: i32, work: &Work) -> Result<Layer> {
-    let (rings, level) = (check::count("rings", rings.into(), 0, 200)?, layer.level);
+    let rings = check::count("rings", rings.into(), 0, check::MAX_RINGS)?;
+    let level = layer.level;
     require_coarser(tile.level(), level)?;
     let inside = tile.level().below(tile.index(), level);
     let mut margin = if rings > 0 { rim(tile, level, work)? } else { Vec::new() };

@@ -28,6 +28,15 @@ const NODES: [f64; 5] = [
     0.951_056_516_295_153_5,
 ];
 const CHECKS: [f64; 4] = [-1.0, -0.309, 0.309, 1.0];
+/// Squares reach so far beyond their sides, in half sides, that rounding leaves no gap.
+const OVERLAP: f64 = 1e-9;
+/// A square narrower than so many cells is not worth its 41 transformations.
+const LEAST_SIDE_CELLS: f64 = 32.0;
+/// On a face of the cube, whose side is 2.
+const ROUNDING: f64 = 1e-12;
+/// The error that is allowed in the smallest squares, and in the others.
+const LOOSE_PIXELS: f64 = 2e-4;
+const TIGHT_PIXELS: f64 = 1e-6;
 
 /// The cube is turned so that no side of a square follows a meridian, the equator or a cell.
 fn cube_axes(face: usize) -> [Vec3; 3] {
@@ -83,14 +92,16 @@ impl Fit {
 
 /// The coefficients of the polynomial through these values at [`NODES`].
 fn interpolate(values: [f64; 5]) -> [f64; 5] {
-    let (near, far) = (NODES[3], NODES[4]);
+    let near = NODES[3];
+    let far = NODES[4];
     let solve = |at_near: f64, at_far: f64| {
         let high = (at_far - at_near) / (far * far - near * near);
         (at_near - high * near * near, high)
     };
     let even = |i: usize| (values[i] - values[2] + (values[4 - i] - values[2])) / (2.0 * NODES[i] * NODES[i]);
     let odd = |i: usize| (values[i] - values[4 - i]) / (2.0 * NODES[i]);
-    let ((c2, c4), (c1, c3)) = (solve(even(3), even(4)), solve(odd(3), odd(4)));
+    let (c2, c4) = solve(even(3), even(4));
+    let (c1, c3) = solve(odd(3), odd(4));
     [values[2], c1, c2, c3, c4]
 }
 
@@ -106,13 +117,14 @@ impl Chart {
                 for fit in &self.0 {
                     let holds = |p: Vec3| {
                         let [u, v] = fit.local(p);
-                        (u.abs() <= 1.0 + 1e-9) & (v.abs() <= 1.0 + 1e-9)
+                        (u.abs() <= 1.0 + OVERLAP) & (v.abs() <= 1.0 + OVERLAP)
                     };
                     if self.0.len() > 1 && !points.iter().fold(false, |any, p| any | holds(p)) {
                         continue;
                     }
                     for (out, p) in out.iter_mut().zip(points.iter()) {
-                        let (image, holds) = (fit.evaluate(fit.local(p)), holds(p));
+                        let image = fit.evaluate(fit.local(p));
+                        let holds = holds(p);
                         *out = [if holds { image[0] } else { out[0] }, if holds { image[1] } else { out[1] }];
                     }
                 }
@@ -134,7 +146,7 @@ pub struct Atlas<'a> {
 impl<'a> Atlas<'a> {
     /// Squares stop splitting where transforming each cell, `spacing` metres apart, is as cheap.
     pub fn new(crs: &'a dyn Crs, frame: Frame, period: Option<f64>, spacing: f64) -> Self {
-        let last_depth = (2.0 * MEAN_RADIUS / (32.0 * spacing)).log2() as u32;
+        let last_depth = (2.0 * MEAN_RADIUS / (LEAST_SIDE_CELLS * spacing)).log2() as u32;
         Self {
             crs,
             frame,
@@ -160,7 +172,7 @@ impl<'a> Atlas<'a> {
                 continue;
             }
             let center = [u, v].map(|axis| cap.center.dot(axis) / height);
-            let reach = cap.radius / (height - cap.radius).powi(2) + 1e-12;
+            let reach = cap.radius / (height - cap.radius).powi(2) + ROUNDING;
             let mut stack = vec![Square { face, depth: 0, at: [0, 0] }];
             while let Some(square) = stack.pop() {
                 let half = 0.5_f64.powi(square.depth as i32);
@@ -187,7 +199,8 @@ impl<'a> Atlas<'a> {
         if let Some(known) = self.fits.get(&square) {
             return Ok(known.clone());
         }
-        let (axes, half) = (self.cube[square.face], 0.5_f64.powi(square.depth as i32));
+        let axes = self.cube[square.face];
+        let half = 0.5_f64.powi(square.depth as i32);
         let center = square.at.map(|at| (2 * at + 1) as f64 * half - 1.0);
         let grid =
             |places: &'static [f64]| places.iter().flat_map(move |&v| places.iter().map(move |&u| [u, v]));
@@ -207,8 +220,8 @@ impl<'a> Atlas<'a> {
         let fit = Fit { axes, center, scale: 1.0 / half, coefficients };
         // Smooth maps reach a millionth of a pixel at little cost. Small squares settle for less, since
         // the grids of datum shifts have kinks, and coordinates only so many digits.
-        let tolerance =
-            self.frame.pixel_size() * if square.depth + 3 > self.last_depth { 2e-4 } else { 1e-6 };
+        let tolerance = self.frame.pixel_size()
+            * if square.depth + 3 > self.last_depth { LOOSE_PIXELS } else { TIGHT_PIXELS };
         let agrees = |(place, image): ([f64; 2], &[f64; 2])| {
             (0..2).all(|k| (fit.evaluate(place)[k] - image[k]).abs() <= tolerance)
         };

@@ -10,11 +10,18 @@ const HAS_NODATA: u8 = 0x40;
 const IS_ALL_NODATA: u8 = 0x20;
 const FLOAT32: u8 = 10;
 const FLOAT64: u8 = 11;
+/// Just under the extremes of Float32.
+const LARGEST_VALID: f64 = 1e38;
+/// What most software writes.
+const USUAL_NODATA: f64 = -9999.0;
 
 /// The pixels stay in their stored type, and are converted a few rows at a time.
 pub struct Band {
+    /// It has passed its checks.
     pub frame: Frame,
+    /// Pixels in a row.
     pub width: usize,
+    /// Rows.
     pub height: usize,
     bytes: Vec<u8>,
     start: usize,
@@ -88,8 +95,11 @@ impl Band {
         let srid = reader.u32()? as i32;
         let frame =
             Frame { srid, origin: [x?, y?], column_step: [scale_x?, skew_y?], row_step: [skew_x?, scale_y?] };
-        let (width, height) = (usize::from(reader.u16()?), usize::from(reader.u16()?));
-        let (mut flags, mut nodata, little_endian) = (0, [0.0], reader.little_endian);
+        let width = usize::from(reader.u16()?);
+        let height = usize::from(reader.u16()?);
+        let mut flags = 0;
+        let mut nodata = [0.0];
+        let little_endian = reader.little_endian;
         if width * height > 0 {
             flags = reader.u8().filter(|flags| bands > 0 && flags & IS_OUT_OF_DATABASE == 0)?;
             convert(flags & 15, little_endian, reader.take(width_of(flags & 15)?)?, &mut nodata, |value| {
@@ -113,6 +123,7 @@ impl Band {
         })
     }
 
+    /// The whole raster, as [`Self::read`] took it.
     pub fn bytes(&self) -> &[u8] {
         &self.bytes
     }
@@ -133,7 +144,7 @@ impl Band {
         let nodata = self.nodata.unwrap_or(f64::NAN);
         let rounded = if self.pixel_type == FLOAT64 { f64::from(nodata as f32) } else { nodata };
         let clean = move |value: f64| {
-            let is_valid = (value.abs() < 1e38) & (value != nodata) & (value != rounded);
+            let is_valid = (value.abs() < LARGEST_VALID) & (value != nodata) & (value != rounded);
             if is_valid { value } else { f64::NAN }
         };
         vectorized(
@@ -144,7 +155,8 @@ impl Band {
 
     /// This raster with each pixel replaced by the pixel whose number `source` gives for it.
     pub fn rearranged(&self, source: impl Fn(usize) -> usize) -> Vec<u8> {
-        let (mut bytes, width) = (self.bytes.clone(), self.pixel_width());
+        let mut bytes = self.bytes.clone();
+        let width = self.pixel_width();
         for (pixel, out) in
             bytes[self.start..].chunks_exact_mut(width).take(self.width * self.height).enumerate()
         {
@@ -156,11 +168,15 @@ impl Band {
     /// A raster of one floating-point band, as narrow as loses nothing. NaN becomes its nodata.
     pub(super) fn write(frame: &Frame, [width, height]: [u16; 2], values: &[f64]) -> Vec<u8> {
         let is_narrow = values.iter().all(|&value| value.is_nan() || f64::from(value as f32) == value);
-        let nodata =
-            if values.iter().any(|&value| (value + 9999.0).abs() < 1.0) { f32::MIN.into() } else { -9999.0 };
+        let nodata = if values.iter().any(|&value| (value - USUAL_NODATA).abs() < 1.0) {
+            f32::MIN.into()
+        } else {
+            USUAL_NODATA
+        };
         let mut bytes = vec![1, 0, 0, 1, 0];
-        let ([scale_x, skew_y], [skew_x, scale_y], [x, y]) =
-            (frame.column_step, frame.row_step, frame.origin);
+        let [scale_x, skew_y] = frame.column_step;
+        let [skew_x, scale_y] = frame.row_step;
+        let [x, y] = frame.origin;
         bytes.extend([scale_x, scale_y, x, y, skew_x, skew_y].into_iter().flat_map(f64::to_le_bytes));
         bytes.extend(frame.srid.to_le_bytes());
         bytes.extend([width, height].into_iter().flat_map(u16::to_le_bytes));
@@ -168,11 +184,22 @@ impl Band {
         for &value in [f64::NAN].iter().chain(values) {
             let value = if value.is_nan() { nodata } else { value };
             if is_narrow {
-                bytes.extend((value as f32).to_le_bytes())
+                bytes.extend((value as f32).to_le_bytes());
             } else {
-                bytes.extend(value.to_le_bytes())
+                bytes.extend(value.to_le_bytes());
             }
         }
         bytes
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Band;
+
+    #[test]
+    fn a_header_that_claims_a_huge_size_is_refused() {
+        let raster = [&[1, 0, 0, 1, 0][..], &[0; 52], &[255; 4], &[11], &[0; 80]].concat();
+        assert!(Band::read(raster).is_err());
     }
 }

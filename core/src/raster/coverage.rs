@@ -7,6 +7,11 @@
 use super::rect::Rect;
 
 pub const STRIP: usize = 8;
+/// Of a pixel, or of the polygon if that is smaller.
+const LEAST_PART: f64 = 1e-9;
+/// Pixels. A rise over it is still finite.
+const LEAST_RUN: f64 = 1e-200;
+
 /// A number for each of some pixels side by side.
 pub type Strip = [f64; STRIP];
 
@@ -35,14 +40,17 @@ impl Coverage {
     #[inline(always)]
     pub fn scan(&mut self, ring: &[[f64; 2]], rect: Rect, mut visit: impl FnMut(usize, usize, &Strip)) {
         let [width, height] = rect.size();
-        let (width, height, last) = (width as usize, height as usize, ring[ring.len() - 1]);
+        let width = width as usize;
+        let height = height as usize;
+        let last = ring[ring.len() - 1];
         if self.rows.len() < height {
             self.rows.resize(height, [0.0; STRIP]);
         }
         let rows = &mut self.rows[..height];
         for column in (0..width).step_by(STRIP) {
             let corner = [(rect.min[0] + column as i64) as f64, rect.min[1] as f64];
-            let (mut from, mut twice_area) = (last, 0.0);
+            let mut from = last;
+            let mut twice_area = 0.0;
             for &to in ring {
                 add_edge(
                     rows,
@@ -54,7 +62,8 @@ impl Coverage {
                 from = to;
             }
             // Anything less is rounding, or a touch along an edge.
-            let (floor, columns) = (1e-9 * least(twice_area.abs(), 1.0), (width - column) as i64 as f64);
+            let floor = LEAST_PART * least(twice_area.abs(), 1.0);
+            let columns = (width - column) as i64 as f64;
             let mut floors = [0.0; STRIP];
             for k in 0..STRIP {
                 floors[k] = if COLUMNS[k] < columns { floor } else { f64::INFINITY };
@@ -72,12 +81,17 @@ impl Coverage {
 
 #[inline(always)]
 fn add_edge(rows: &mut [Strip], from: [f64; 2], to: [f64; 2]) {
-    let (run, rise) = (to[0] - from[0], to[1] - from[1]);
+    let run = to[0] - from[0];
+    let rise = to[1] - from[1];
     // An upright edge leans a little.
-    let (half_slope, steepness) = (0.5 * run.abs() / rise, rise / most(run.abs(), 1e-200).copysign(run));
-    let (sign, left_y) = (1_f64.copysign(run), if run.is_sign_positive() { from[1] } else { to[1] });
+    let half_slope = 0.5 * run.abs() / rise;
+    let steepness = rise / most(run.abs(), LEAST_RUN).copysign(run);
+    let sign = 1_f64.copysign(run);
+    let left_y = if run.is_sign_positive() { from[1] } else { to[1] };
     // The heights at which the edge's line meets the two sides of each column.
-    let (mut enters, mut leaves, mut reach) = ([0.0; STRIP], [0.0; STRIP], [0.0; STRIP]);
+    let mut enters = [0.0; STRIP];
+    let mut leaves = [0.0; STRIP];
+    let mut reach = [0.0; STRIP];
     for k in 0..STRIP {
         enters[k] = from[1] + (COLUMNS[k] - from[0]) * steepness;
         leaves[k] = from[1] + (COLUMNS[k] + 1.0 - from[0]) * steepness;
@@ -90,12 +104,15 @@ fn add_edge(rows: &mut [Strip], from: [f64; 2], to: [f64; 2]) {
     let mut row = low as u32;
     while low < end {
         let high = least(f64::from(row + 1), end);
-        let (start, areas) = (least(most(left_y, low), high), &mut rows[row as usize]);
+        let start = least(most(left_y, low), high);
+        let areas = &mut rows[row as usize];
         for k in 0..STRIP {
-            let (a, b) = (least(most(enters[k], low), high), least(most(leaves[k], low), high));
+            let a = least(most(enters[k], low), high);
+            let b = least(most(leaves[k], low), high);
             areas[k] += sign * (a - start) + (b - a) * (reach[k] - half_slope * (a + b));
         }
-        (low, row) = (high, row + 1);
+        low = high;
+        row += 1;
     }
 }
 

@@ -4,6 +4,14 @@ use crate::geometry::{Vec3, ellipsoid};
 use crate::{Error, Result};
 
 pub const WGS84: i32 = 4326;
+/// Frames agree if they are within this many pixels of each other, that many pixels away.
+const SAME_PLACE: f64 = 0.01;
+const FAR_PIXELS: f64 = 1000.0;
+/// A global raster's outer pixels overhang the map. Numbers beyond these are no degrees.
+const MOST_LONGITUDE: f64 = 540.0;
+const MOST_LATITUDE: f64 = 120.0;
+/// Ground steps are measured over so many pixels to each side.
+const PROBE: f64 = 0.05;
 
 /// The caller's knowledge of coordinate systems. It is only used on the thread that started the work.
 pub trait Crs {
@@ -14,9 +22,13 @@ pub trait Crs {
 /// The affine map from a pixel's column and row to coordinates. Pixel `(0, 0)` covers `[0, 1) x [0, 1)`.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Frame {
+    /// The key of its CRS in `spatial_ref_sys`.
     pub srid: i32,
+    /// The outer corner of pixel `(0, 0)`.
     pub origin: [f64; 2],
+    /// The change of the coordinates from one column to the next.
     pub column_step: [f64; 2],
+    /// The same for rows. In a north-up raster its y is negative.
     pub row_step: [f64; 2],
 }
 
@@ -62,9 +74,9 @@ impl Frame {
             self.pixel(other.coordinates(place))
                 .iter()
                 .zip(place)
-                .all(|(moved, own)| (moved - own).abs() < 0.01)
+                .all(|(moved, own)| (moved - own).abs() < SAME_PLACE)
         };
-        [[0.0, 0.0], [1000.0, 0.0], [0.0, 1000.0]].into_iter().all(is_kept)
+        [[0.0, 0.0], [FAR_PIXELS, 0.0], [0.0, FAR_PIXELS]].into_iter().all(is_kept)
     }
 
     pub(super) fn determinant(&self) -> f64 {
@@ -83,7 +95,9 @@ impl Frame {
 
     #[inline(always)]
     pub(super) fn pixel(&self, [x, y]: [f64; 2]) -> [f64; 2] {
-        let (x, y, scale) = (x - self.origin[0], y - self.origin[1], 1.0 / self.determinant());
+        let x = x - self.origin[0];
+        let y = y - self.origin[1];
+        let scale = 1.0 / self.determinant();
         [
             (x * self.row_step[1] - y * self.row_step[0]) * scale,
             (y * self.column_step[0] - x * self.column_step[1]) * scale,
@@ -97,7 +111,7 @@ impl Frame {
             crs.transform(&mut points, self.srid, WGS84)?;
         }
         let position = |&[lon, lat]: &[f64; 2]| {
-            (lon.abs() <= 540.0 && lat.abs() <= 120.0)
+            (lon.abs() <= MOST_LONGITUDE && lat.abs() <= MOST_LATITUDE)
                 .then(|| Vec3::from_degrees(lon, lat.clamp(-90.0, 90.0)))
         };
         Ok(points.iter().map(position).collect())
@@ -105,10 +119,10 @@ impl Frame {
 
     /// The ground steps, in metres, of one column and of one row at each of these places.
     pub fn ground_steps(&self, crs: &dyn Crs, places: &[[f64; 2]]) -> Result<Vec<Option<[Vec3; 2]>>> {
-        let cross = |&[x, y]: &[f64; 2]| [[x - 0.05, y], [x + 0.05, y], [x, y - 0.05], [x, y + 0.05]];
+        let cross = |&[x, y]: &[f64; 2]| [[x - PROBE, y], [x + PROBE, y], [x, y - PROBE], [x, y + PROBE]];
         let positions = self.positions(crs, &places.iter().flat_map(cross).collect::<Vec<_>>())?;
         let step = |a: Option<Vec3>, b: Option<Vec3>| {
-            Some((ellipsoid::to_metres(b?) - ellipsoid::to_metres(a?)) * 10.0)
+            Some((ellipsoid::to_metres(b?) - ellipsoid::to_metres(a?)) * (0.5 / PROBE))
         };
         let steps = |p: &[Option<Vec3>]| {
             Some([step(p[0], p[1])?, step(p[2], p[3])?]).filter(|[a, b]| a.cross(*b).norm() > 0.0)
@@ -116,6 +130,7 @@ impl Frame {
         Ok(positions.chunks(4).map(steps).collect())
     }
 
+    /// The error for a raster of which no pixel can be placed.
     pub fn not_on_earth(&self) -> Error {
         Error::invalid(
             format!("the raster's corner {:?} is not on Earth in SRID {}", self.origin, self.srid),

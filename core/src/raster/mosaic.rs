@@ -14,6 +14,11 @@ use crate::{Error, Result};
 
 /// Tiles stay in memory until this many bytes of others have been used after them.
 const CACHE_BYTES: usize = 16 << 20;
+/// Its frame and place, and its entries in the lattice and the footprint.
+const INDEX_BYTES_PER_TILE: f64 = 300.0;
+/// Tiles are aligned within this many pixels, and no further apart than that many.
+const ALIGNED: f64 = 1e-3;
+const FURTHEST_TILE: f64 = 1e12;
 
 /// Some pixels as numbers, with NaN for voids. They are padded, so that a whole strip starts at each.
 pub(super) struct Window {
@@ -41,7 +46,9 @@ struct Cache {
     bytes: usize,
 }
 
+/// Any thread may read it.
 pub struct Mosaic {
+    /// That of the top left tile. All columns and rows count from there.
     pub frame: Frame,
     pub(super) bounds: Rect,
     tiles: Vec<Tile>,
@@ -82,13 +89,15 @@ impl<'a> MosaicBuilder<'a> {
 
     /// About how many bytes the index of tiles takes.
     pub fn index_bytes(&self) -> f64 {
-        300.0 * self.tiles.len() as f64
+        INDEX_BYTES_PER_TILE * self.tiles.len() as f64
     }
 
+    /// Refuses a tile that is not aligned with the first.
     pub fn push(&mut self, band: Band) -> Result<()> {
         let size = [band.width as i64, band.height as i64];
         let min = self.tiles.first().map_or(Ok([0, 0]), |first| place(&first.frame, &band))?;
-        let (rect, frame) = (Rect { min, max: [min[0] + size[0], min[1] + size[1]] }, band.frame);
+        let rect = Rect { min, max: [min[0] + size[0], min[1] + size[1]] };
+        let frame = band.frame;
         let storage = match &mut self.scratch {
             None => Storage::Memory(Arc::new(band)),
             Some(file) => Storage::Scratch { offset: file.append(band.bytes())?, len: band.bytes().len() },
@@ -130,12 +139,13 @@ fn place(frame: &Frame, band: &Band) -> Result<[i64; 2]> {
     let corner = frame.pixel(band.frame.origin).map(f64::round);
     let fits = |pixel: [f64; 2]| {
         let found = frame.pixel(band.frame.coordinates(pixel));
-        (0..2).all(|k| (found[k] - corner[k] - pixel[k]).abs() < 1e-3 && corner[k].abs() < 1e12)
+        (0..2).all(|k| (found[k] - corner[k] - pixel[k]).abs() < ALIGNED && corner[k].abs() < FURTHEST_TILE)
     };
     if [[0.0, 0.0], [band.width as f64, 0.0], [0.0, band.height as f64]].into_iter().all(fits) {
         return Ok(corner.map(|edge| edge as i64));
     }
-    let (one, other) = (frame.origin, band.frame.origin);
+    let one = frame.origin;
+    let other = band.frame.origin;
     Err(Error::invalid(
         format!("the tiles at {one:?} and {other:?} are not aligned: their pixels differ in size or place"),
         hint,
@@ -143,6 +153,7 @@ fn place(frame: &Frame, band: &Band) -> Result<[i64; 2]> {
 }
 
 impl Mosaic {
+    /// Of one tile, which stays in memory.
     pub fn single(band: Band) -> Result<Self> {
         let mut builder = MosaicBuilder::new(None);
         builder.push(band)?;
@@ -158,24 +169,24 @@ impl Mosaic {
             Storage::Memory(band) => return Ok(band.clone()),
             &Storage::Scratch { offset, len } => (offset, len),
         };
-        let mut cache = self.cache.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+        let mut cache = self.cache.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
         if let Some(band) = cache.newer.get(&number) {
             return Ok(band.clone());
         }
-        let band = match cache.older.remove(&number) {
-            Some(band) => band,
-            None => {
-                let mut bytes = vec![0; len];
-                let file = self.scratch.as_ref().expect("the tile was written to it");
-                file.read_exact_at(&mut bytes, offset).map_err(scratch_failed)?;
-                Arc::new(Band::read(bytes)?.expect("the tile had pixels"))
-            }
+        let band = if let Some(band) = cache.older.remove(&number) {
+            band
+        } else {
+            let mut bytes = vec![0; len];
+            let file = self.scratch.as_ref().expect("the tile was written to it");
+            file.read_exact_at(&mut bytes, offset).map_err(scratch_failed)?;
+            Arc::new(Band::read(bytes)?.expect("the tile had pixels"))
         };
         // Four tiles meet at a corner, however large they are.
         if cache.bytes > CACHE_BYTES && cache.newer.len() >= 4 {
-            (cache.older, cache.bytes) = (std::mem::take(&mut cache.newer), 0);
+            cache.older = std::mem::take(&mut cache.newer);
+            cache.bytes = 0;
         }
-        cache.bytes += len + 200;
+        cache.bytes += len + size_of::<Band>();
         cache.newer.insert(number, band.clone());
         Ok(band)
     }
@@ -205,9 +216,11 @@ impl Mosaic {
             return Ok(None);
         }
         let width = rect.size()[0] as usize;
-        let (mut values, mut row) = (vec![f64::NAN; rect.area() as usize + STRIP], Vec::new());
+        let mut values = vec![f64::NAN; rect.area() as usize + STRIP];
+        let mut row = Vec::new();
         for (i, &number) in numbers.iter().enumerate() {
-            let (band, tile) = (self.band(number)?, self.tiles[number as usize].rect);
+            let band = self.band(number)?;
+            let tile = self.tiles[number as usize].rect;
             let part = tile.meet(rect);
             for y in part.min[1]..part.max[1] {
                 let offset = |of: Rect| ((y - of.min[1]) * of.size()[0] + part.min[0] - of.min[0]) as usize;

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::atlas::{Atlas, Chart, MAX_RADIUS};
 use super::footprint::Footprint;
 use super::frame::{WGS84, project};
+use super::rect::Rect;
 use super::sample::{Kernel, sample};
 use super::scatter::{Scattered, Scatterer};
 use super::summarize::Summarizer;
@@ -25,10 +26,24 @@ const LARGEST_SPACING: f64 = 300_000.0;
 /// The squared radius of a cap, times this, is the area of it that counts against the limit on cells. Caps
 /// overlap, and a cell that gets no value costs little.
 const VISIT_COST: f64 = 0.1;
+/// About how long it takes to sample one cell.
+const SAMPLE_NANOS: f64 = 60.0;
+/// Cells too large for a chart still come in tasks of so many.
+const LEAST_TASK_CELLS: f64 = 256.0;
+/// A block takes about this long. It has at most so many cells, and of a small raster only a part.
+const BLOCK_NANOS: f64 = 300_000.0;
+const MOST_BLOCK_CELLS: f64 = 1024.0;
+const SMALL_BLOCK_CELLS: f64 = 64.0;
+const BLOCKS_PER_RASTER: f64 = 16.0;
+/// A point on the cut, within this share of a turn, belongs to the western edge.
+const ROUNDING: f64 = 1e-12;
 
+/// How a cell gets its value.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Method {
+    /// From the pixels around its centre.
     Sample(Kernel),
+    /// From all the pixels that it covers.
     Summarize(Statistic),
 }
 
@@ -50,16 +65,23 @@ impl FromStr for Method {
     }
 }
 
+/// Which cells to fill, and how.
 pub struct QuantizeOptions {
     /// By default, the coarsest whose cells are no larger than a pixel.
     pub resolution: Option<i32>,
+    /// Of the cells.
     pub grid: GridKind,
+    /// Sampling suits cells no larger than the pixels.
     pub method: Method,
+    /// Only cells whose centre is in it get a value.
     pub region: Option<Shape>,
+    /// Whether a cell gets no value if its kernel reaches a void.
     pub void_edges: bool,
 }
 
+/// A raster whose place on the globe has been worked out.
 pub struct Quantizer<'a> {
+    /// Of the cells that it fills.
     pub level: Level,
     mosaic: &'a Mosaic,
     options: &'a QuantizeOptions,
@@ -124,6 +146,7 @@ impl Visitor for OnRaster {
 }
 
 impl<'a> Quantizer<'a> {
+    /// Refuses a raster that is not on Earth.
     pub fn new(
         mosaic: &'a Mosaic,
         options: &'a QuantizeOptions,
@@ -137,7 +160,7 @@ impl<'a> Quantizer<'a> {
     }
 
     fn area(&self) -> f64 {
-        self.mosaic.rects().map(|rect| rect.area()).sum::<f64>() * self.footprint.pixel_area
+        self.mosaic.rects().map(Rect::area).sum::<f64>() * self.footprint.pixel_area
     }
 
     /// Streams the cells that get a value, in order.
@@ -156,7 +179,7 @@ impl<'a> Quantizer<'a> {
                     pixels.iter_mut().for_each(|image| *image = mosaic.frame.pixel(*image));
                     sample(mosaic, kernel, options.void_edges, &block.indexes, &pixels, out)
                 };
-                self.walk(&selection, 0.0, 60.0, compute, work, emit)?;
+                self.walk(&selection, 0.0, SAMPLE_NANOS, compute, work, emit)?;
             }
             Method::Summarize(statistic) if level.spacing() <= LARGEST_SPACING => {
                 let summarizer = self.summarizer(&selection, statistic, work)?;
@@ -241,13 +264,19 @@ impl<'a> Quantizer<'a> {
         work: &Work,
         emit: impl FnMut(T) -> Result<()>,
     ) -> Result<()> {
-        let (level, frame, period) = (selection.level, self.mosaic.frame, self.footprint.period);
+        let level = selection.level;
+        let frame = self.mosaic.frame;
+        let period = self.footprint.period;
         let cells = self.check_cells(selection, work)?;
         let (task_cells, load) = walk::plan(cells, nanos);
-        let fits_chart = (MAX_RADIUS / (2.0 * level.cell_radius())).powi(2).max(256.0) as u64;
+        let fits_chart = (MAX_RADIUS / (2.0 * level.cell_radius())).powi(2).max(LEAST_TASK_CELLS) as u64;
         // Large blocks would mostly lie beside a small raster.
-        let visitor =
-            OnRaster { reach, block: (300_000.0 / nanos).min(64.0 + cells / 16.0).clamp(1.0, 1024.0) as u64 };
+        let visitor = OnRaster {
+            reach,
+            block: (BLOCK_NANOS / nanos)
+                .min(SMALL_BLOCK_CELLS + cells / BLOCKS_PER_RASTER)
+                .clamp(1.0, MOST_BLOCK_CELLS) as u64,
+        };
         let walk = Walk { selection, stop: work.stop };
         let bounds = self.mosaic.bounds;
         let middle = frame.coordinates([0, 1].map(|k| 0.5 * (bounds.min[k] + bounds.max[k]) as f64))[0];
@@ -256,7 +285,7 @@ impl<'a> Quantizer<'a> {
                 let mut images = locate(points)?;
                 if let Some(period) = period {
                     images.iter_mut().for_each(|image| {
-                        image[0] -= period * ((image[0] - middle) / period + 0.5 + 1e-12).floor()
+                        image[0] -= period * ((image[0] - middle) / period + 0.5 + ROUNDING).floor();
                     });
                 }
                 Ok(images)
@@ -286,7 +315,7 @@ impl<'a> Quantizer<'a> {
             Task::Done(out) => Ok(out),
             Task::Open(subtree, Some(chart)) => finish(subtree, &|points| Ok(chart.project(points))),
             Task::Open(subtree, None) => {
-                finish(subtree, &|points| Ok(points.iter().map(|p| p.to_degrees()).collect()))
+                finish(subtree, &|points| Ok(points.iter().map(Vec3::to_degrees).collect()))
             }
         };
         work.stream(load, tasks, complete, emit)

@@ -1,5 +1,8 @@
 //! Rectangles of pixels.
 
+/// Pixels. Up to here whole numbers are exact.
+const FAR: f64 = 1e15;
+
 /// Columns and rows, from `min` to below `max`.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) struct Rect {
@@ -46,7 +49,7 @@ impl Rect {
     /// The pixel that holds the point, or all pixels if it is nowhere.
     #[inline(always)]
     pub fn at([x, y]: [f64; 2]) -> Self {
-        if x.abs() + y.abs() < 1e15 {
+        if x.abs() + y.abs() < FAR {
             Self { min: [floor(x), floor(y)], max: [floor(x) + 1, floor(y) + 1] }
         } else {
             Self { min: [-1 << 50; 2], max: [1 << 50; 2] }
@@ -56,14 +59,15 @@ impl Rect {
     /// The pixels that hold the points. NaN is passed over.
     #[inline(always)]
     pub fn around(points: impl Iterator<Item = [f64; 2]>) -> Self {
-        let (mut min, mut max) = ([1e15; 2], [-1e15; 2]);
+        let mut min = [FAR; 2];
+        let mut max = [-FAR; 2];
         for point in points {
             for k in 0..2 {
                 min[k] = if point[k] < min[k] { point[k] } else { min[k] };
                 max[k] = if point[k] > max[k] { point[k] } else { max[k] };
             }
         }
-        Self { min: min.map(|edge| floor(edge.max(-1e15))), max: max.map(|edge| floor(edge.min(1e15)) + 1) }
+        Self { min: min.map(|edge| floor(edge.max(-FAR))), max: max.map(|edge| floor(edge.min(FAR)) + 1) }
     }
 
     /// One square of a lattice of `size` pixels.

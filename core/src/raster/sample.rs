@@ -12,6 +12,10 @@ const EDGE: f64 = 1e-7;
 
 /// A kernel reaches two pixels from a point, and a stand-in for one of them further.
 const MARGIN: i64 = 2 + rim::REACH;
+/// A window may have so many pixels for each cell, and so many more. Beyond that, two smaller ones are
+/// quicker.
+const MOST_PIXELS_PER_CELL: f64 = 64.0;
+const SPARE_PIXELS: f64 = 4096.0;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Kernel {
@@ -30,7 +34,7 @@ pub fn sample(
     out: &mut Batch,
 ) -> Result<()> {
     let rect = Rect::around(pixels.iter().copied()).meet(mosaic.bounds.grown(1));
-    if rect.area() > 64.0 * pixels.len() as f64 + 4096.0 {
+    if rect.area() > MOST_PIXELS_PER_CELL * pixels.len() as f64 + SPARE_PIXELS {
         // The cells are much larger than the pixels, so read only what each needs.
         let half = pixels.len() / 2;
         sample(mosaic, kernel, void_edges, &indexes[..half], &pixels[..half], out)?;
@@ -39,7 +43,8 @@ pub fn sample(
     let Some(window) = (if rect.area() > 0.0 { mosaic.window(rect.grown(MARGIN))? } else { None }) else {
         return Ok(());
     };
-    let ([left, top], [right, bottom]) = (rect.min.map(|edge| edge as f64), rect.max.map(|edge| edge as f64));
+    let [left, top] = rect.min.map(|edge| edge as f64);
+    let [right, bottom] = rect.max.map(|edge| edge as f64);
     out.indexes.reserve(indexes.len());
     out.values.reserve(indexes.len());
     for (&index, &[x, y]) in indexes.iter().zip(pixels) {
@@ -69,7 +74,8 @@ impl Window {
     /// The pixel whose centre is up and left of a point, and how far the point is past that centre.
     #[inline]
     fn corner(&self, x: f64, y: f64) -> (usize, f64, f64) {
-        let (column, row) = (floor(x - 0.5), floor(y - 0.5));
+        let column = floor(x - 0.5);
+        let row = floor(y - 0.5);
         (self.offset(column, row), x - 0.5 - column as f64, y - 0.5 - row as f64)
     }
 
@@ -97,7 +103,9 @@ impl Window {
     /// Keys's cubic convolution. Its negative weights cannot be spread safely, so beside a void it is bilinear.
     fn cubic(&self, x: f64, y: f64, void_edges: bool) -> f64 {
         let spline = |t: f64, [a, b, c, d]: [f64; 4]| {
-            let (a, c, d) = (a - b, c - b, d - b);
+            let a = a - b;
+            let c = c - b;
+            let d = d - b;
             b + 0.5 * t * (c - a + t * (2.0 * a + 4.0 * c - d + t * (d - a - 3.0 * c)))
         };
         let (at, s, t) = self.corner(x, y);

@@ -102,7 +102,8 @@ impl Block {
         let middle =
             self.at([0.0, 0.0]).map(|middle| if self.longest() > 1.0 { middle.floor() } else { middle });
         let halves = |axis: usize| [[self.min[axis], middle[axis]], [middle[axis], self.max[axis]]];
-        let (columns, rows) = (halves(0), halves(1));
+        let columns = halves(0);
+        let rows = halves(1);
         let parts = rows
             .into_iter()
             .flat_map(move |y| columns.map(|x| Self { min: [x[0], y[0]], max: [x[1], y[1]] }));

@@ -16,6 +16,11 @@ use crate::work::Stop;
 
 /// The most pixels that are read at a time.
 const MAX_WINDOW: i64 = 1 << 18;
+/// About how long a cell's outline takes, and each pixel under it.
+const CELL_NANOS: f64 = 200.0;
+const PIXEL_NANOS: f64 = 5.0;
+/// Up to this spacing, in metres, a cell's sides are straight on any map.
+const STRAIGHT_SIDES: f64 = 20_000.0;
 
 pub struct Summarizer<'a> {
     pub mosaic: &'a Mosaic,
@@ -34,12 +39,13 @@ pub struct Summarizer<'a> {
 impl Summarizer<'_> {
     /// About how long a cell takes.
     pub fn nanos(&self) -> f64 {
-        200.0 + 5.0 * self.pixels
+        CELL_NANOS + PIXEL_NANOS * self.pixels
     }
 
     /// The outlines of a block's cells.
     pub fn outlines(&self, block: &Block) -> Mesh {
-        let (is_large, radius) = (self.level.spacing() > 20_000.0, self.level.cell_radius());
+        let is_large = self.level.spacing() > STRAIGHT_SIDES;
+        let radius = self.level.cell_radius();
         let is_polar = |center: Vec3| center.x * center.x + center.y * center.y < radius * radius;
         if !is_large && !block.centers.iter().any(is_polar) {
             return self.level.mesh(&block.indexes);
@@ -48,13 +54,16 @@ impl Summarizer<'_> {
         for (&index, center) in block.indexes.iter().zip(block.centers.iter()) {
             let mut ring = Vec::new();
             if is_large {
-                ring = self.level.outline(index)
+                ring = self.level.outline(index);
             } else {
-                self.level.corners(index, &mut ring)
+                self.level.corners(index, &mut ring);
             }
             if is_polar(center) && !ring.iter().any(|&p| is_pole(p)) {
                 let pole = Vec3::new(0.0, 0.0, center.z.signum());
-                let passes = |&i: &usize| Edge::new(ring[i], ring[(i + 1) % ring.len()]).chord2(pole) < 1e-20;
+                let passes = |&i: &usize| {
+                    Edge::new(ring[i], ring[(i + 1) % ring.len()]).chord2(pole)
+                        < crate::geometry::flat::AT_POLE
+                };
                 if let Some(i) = (0..ring.len()).find(passes) {
                     ring.insert(i + 1, pole);
                 }
@@ -89,12 +98,15 @@ impl Summarizer<'_> {
         };
         let is_whole =
             |cell: usize| self.torn.is_empty() || self.torn.position(block.indexes[cell]).is_none();
-        let (frame, bounds) = (&self.mosaic.frame, self.mosaic.bounds);
+        let frame = &self.mosaic.frame;
+        let bounds = self.mosaic.bounds;
         let pixels: Vec<_> = images.iter().map(|&image| frame.pixel(image)).collect();
         let whole = Rect::around(pixels.iter().copied()).meet(bounds);
         let shared =
             if whole.area() > 0.0 && whole.area() <= MAX_WINDOW as f64 { self.window(whole)? } else { None };
-        let (mut coverage, mut unrolled, mut ring) = (Coverage::default(), Vec::new(), Vec::new());
+        let mut coverage = Coverage::default();
+        let mut unrolled = Vec::new();
+        let mut ring = Vec::new();
         if let Some(period) = self.period {
             for (cell, numbers) in mesh.rings().enumerate() {
                 let points = numbers.iter().map(|&i| (mesh.points.get(i as usize), images[i as usize]));
@@ -120,10 +132,12 @@ impl Summarizer<'_> {
             #[inline(always)]
             || {
                 for (cell, numbers) in mesh.rings().enumerate() {
-                    let (mut tally, mut reach) = (Tally::new(self.statistic), spots[numbers[0] as usize]);
+                    let mut tally = Tally::new(self.statistic);
+                    let mut reach = spots[numbers[0] as usize];
                     ring.resize(numbers.len(), [0.0; 2]);
                     for (corner, &i) in ring.iter_mut().zip(numbers) {
-                        (*corner, reach) = (pixels[i as usize], reach.join(spots[i as usize]));
+                        *corner = pixels[i as usize];
+                        reach = reach.join(spots[i as usize]);
                     }
                     if is_whole(cell) {
                         self.add(&ring, reach.meet(bounds), shared.as_ref(), &mut coverage, &mut tally)?;
@@ -186,7 +200,8 @@ fn unroll(ring: impl Iterator<Item = (Vec3, [f64; 2])> + Clone, period: f64, out
     for (_, [x, y]) in ring.clone().skip(after).chain(ring.take(after)).filter(|&(p, _)| !is_pole(p)) {
         out.push([out.last().map_or(x, |last| nearest(x, last[0])), y]);
     }
-    let (first, mut last) = (out[0], out[out.len() - 1]);
+    let first = out[0];
+    let mut last = out[out.len() - 1];
     let encircles = pole.is_none() && nearest(first[0], last[0]) != first[0];
     if encircles {
         last = [nearest(first[0], last[0]), first[1]];

@@ -4,6 +4,11 @@ use super::coverage::{Coverage, STRIP, Strip, least, most};
 use super::mosaic::Window;
 use super::rect::Rect;
 
+/// From so many entries on, repeats are joined before the list grows.
+const MANY_CLASSES: usize = 1024;
+/// Weights that differ by a smaller share are equal.
+const TIE: f64 = 1e-9;
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Statistic {
     Mean,
@@ -32,7 +37,8 @@ impl Sums {
     /// Adds the pixels that are covered and no voids.
     #[inline(always)]
     fn add(&mut self, values: &Strip, parts: &Strip) {
-        let (values, parts) = (*values, *parts);
+        let values = *values;
+        let parts = *parts;
         for k in 0..STRIP {
             // Masks, since the compiler turns conditions into branches here.
             let mask = u64::from((parts[k] > 0.0) & !values[k].is_nan()).wrapping_neg();
@@ -65,7 +71,8 @@ pub struct Tally {
 
 impl Tally {
     pub fn new(statistic: Statistic) -> Self {
-        let (min, max) = (f64::INFINITY, f64::NEG_INFINITY);
+        let min = f64::INFINITY;
+        let max = f64::NEG_INFINITY;
         Self { statistic, weight: 0.0, total: 0.0, min, max, classes: Vec::new() }
     }
 
@@ -120,7 +127,7 @@ impl Tally {
             class.1 += weight;
             return;
         }
-        if self.classes.len() == self.classes.capacity() && self.classes.len() >= 1024 {
+        if self.classes.len() == self.classes.capacity() && self.classes.len() >= MANY_CLASSES {
             self.join_classes();
             self.classes.reserve(self.classes.len());
         }
@@ -159,7 +166,7 @@ impl Tally {
     fn mode(&mut self) -> f64 {
         self.join_classes();
         let heavier = |best: (f64, f64), &class: &(f64, f64)| {
-            if class.1 > best.1 * (1.0 + 1e-9) { class } else { best }
+            if class.1 > best.1 * (1.0 + TIE) { class } else { best }
         };
         self.classes.iter().fold((0.0, 0.0), heavier).0
     }

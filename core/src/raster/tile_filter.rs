@@ -14,6 +14,8 @@ const RIM_POINTS: u32 = 32;
 const RIM_ALLOWANCE: f64 = 1.05;
 /// Sampling beside a void reads so many pixels away.
 const MARGIN_PIXELS: f64 = 5.0;
+/// The region must be so many of its radii from the poles and from 180 degrees.
+const DATE_LINE_MARGIN: f64 = 1.5;
 
 /// West, south, east and north, in the coordinates of a raster.
 type Envelope = [f64; 4];
@@ -36,7 +38,7 @@ impl<'a> TileFilter<'a> {
         let Cap { center, radius } = self.cap;
         // Keep away from the poles and from 180 degrees.
         let to_date_line = if center.x < 0.0 { center.y.abs() } else { center.x.hypot(center.y) };
-        if radius > WIDEST_REGION || to_date_line < 1.5 * radius {
+        if radius > WIDEST_REGION || to_date_line < DATE_LINE_MARGIN * radius {
             return Ok(None);
         }
         let rim = project(self.crs, srid, Cap { center, radius: RIM_ALLOWANCE * radius }.rim(RIM_POINTS))?;

@@ -3,6 +3,8 @@
 mod report;
 mod score;
 mod select;
+#[cfg(test)]
+mod tests;
 
 pub use report::{ReportRow, report};
 pub use score::Candidates;

@@ -6,15 +6,23 @@ use crate::stats;
 
 const OBJECTIVES: [&str; 4] = ["performance_gap", "zone_distance", "previous_distance", "slope"];
 
+/// One objective of one site, beside that of its zone's feasible cells.
 pub struct ReportRow {
+    /// Its number.
     pub zone: i32,
+    /// The name of its column in `dggs_select_sites`.
     pub objective: &'static str,
+    /// The site's own value.
     pub at_site: f64,
+    /// Over the feasible cells.
     pub mean: f64,
     /// By how many percent the site is better than the mean. `None` if the mean is zero.
     pub improvement: Option<f64>,
+    /// The least or the greatest, whichever is wanted.
     pub best: f64,
+    /// Over the feasible cells.
     pub min: f64,
+    /// Over the feasible cells.
     pub max: f64,
 }
 
@@ -27,7 +35,9 @@ pub fn report(plan: &Plan) -> Vec<ReportRow> {
             plan.objectives.iter().enumerate().filter(|(_, objective)| !objective[site].is_nan())
         {
             let values: Vec<f64> = feasible.iter().map(|&at| objective[at]).collect();
-            let (at_site, mean, (min, max)) = (objective[site], stats::mean(&values), stats::min_max(values));
+            let at_site = objective[site];
+            let mean = stats::mean(&values);
+            let (min, max) = stats::min_max(values);
             let (gain, best) = if MAXIMIZE[k] { (at_site - mean, max) } else { (mean - at_site, min) };
             let improvement = (mean > 0.0).then(|| 100.0 * gain / mean);
             rows.push(ReportRow {

@@ -4,6 +4,11 @@ use crate::grid::Cell;
 use crate::work::{HeapSize, Work};
 use crate::{Error, Result, check, stats};
 
+/// Its square is finite.
+const LARGEST_OBJECTIVE: f64 = 1e150;
+/// In a growing list, and as serialized text.
+const BYTES_PER_NUMBER: f64 = 24.0;
+
 /// Adds one objective's share to `errors`. A constant objective adds none, and neither does a missing one.
 pub fn add_errors(
     errors: &mut [f64],
@@ -59,11 +64,12 @@ impl Candidates {
                 "Give one weight and one flag for each objective.",
             ));
         }
-        weights.iter().try_for_each(|&weight| check::between("weight", weight, 0.0, 1e12).map(drop))?;
-        objectives
+        weights
             .iter()
-            .filter(|value| !value.is_nan())
-            .try_for_each(|&value| check::between("objective", value, -1e150, 1e150).map(drop))?;
+            .try_for_each(|&weight| check::between("weight", weight, 0.0, check::MAX_WEIGHT).map(drop))?;
+        objectives.iter().filter(|value| !value.is_nan()).try_for_each(|&value| {
+            check::between("objective", value, -LARGEST_OBJECTIVE, LARGEST_OBJECTIVE).map(drop)
+        })?;
         let objectives = objectives.iter().map(|value| value.to_bits()).collect();
         self.merge(
             &Self {
@@ -76,9 +82,11 @@ impl Candidates {
         )
     }
 
+    /// Takes in other rows, which must have the same grid, weights and directions.
     pub fn merge(&mut self, other: &Self, work: &Work) -> Result<()> {
         if self.cells.is_empty() {
-            (self.weights, self.maximize) = (other.weights.clone(), other.maximize.clone());
+            self.weights.clone_from(&other.weights);
+            self.maximize.clone_from(&other.maximize);
         }
         if let Some((&own, &theirs)) = self.cells.first().zip(other.cells.first()) {
             Cell::from_stored(own).level().require_same_grid(Cell::from_stored(theirs).level())?;
@@ -89,7 +97,9 @@ impl Candidates {
                 ));
             }
         }
-        work.check_memory(24.0 * (self.objectives.len() + other.objectives.len() + self.cells.len()) as f64)?;
+        work.check_memory(
+            BYTES_PER_NUMBER * (self.objectives.len() + other.objectives.len() + self.cells.len()) as f64,
+        )?;
         self.cells.extend(&other.cells);
         self.objectives.extend(&other.objectives);
         Ok(())
@@ -100,6 +110,7 @@ impl Candidates {
         serde_json::to_vec(self).expect("numbers and flags serialize")
     }
 
+    /// Undoes [`Self::to_bytes`].
     pub fn from_bytes(bytes: &[u8]) -> Self {
         serde_json::from_slice(bytes).expect("these bytes come from to_bytes")
     }

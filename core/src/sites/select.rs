@@ -15,57 +15,93 @@ use crate::{Error, Result, check, stats, terrain};
 
 /// Which of the objectives is to be large.
 pub const MAXIMIZE: [bool; 4] = [false, true, false, false];
+/// Covers the rounding of a chord.
+const CHORD_MARGIN: f64 = 1.001;
+/// Its centre, its four objectives, its error, and the work of the distances.
+const BYTES_PER_CELL: f64 = 200.0;
+/// About how long a cell's gap and centre take.
+const DESCRIBE_NANOS: f64 = 100.0;
+/// By default sites are this share of the field's diameter apart, as in the thesis.
+const SPACING_SHARE: f64 = 0.15;
+/// A field of up to so many cells' area may be a sliver that holds no centre.
+const SMALL_FIELD_CELLS: f64 = 100.0;
 
+/// All layers must have one level.
 pub struct SiteOptions {
+    /// Only cells whose centre is in it count.
     pub field: Shape,
+    /// A site should be typical of its zone in this.
     pub performance: Layer,
+    /// Metres. A site should be on level ground.
     pub elevation: Option<Layer>,
+    /// Whole numbers. By default they are cut from the performance.
     pub zones: Option<Layer>,
+    /// How many to cut.
     pub zone_count: i32,
+    /// Metres that a site keeps from the field's boundary.
     pub headland: f64,
+    /// Metres between sites. By default a share of the field's diameter.
     pub spacing: Option<f64>,
+    /// Earlier sites, to which new ones should be near.
     pub previous: Option<Shape>,
+    /// Where no site may be.
     pub avoid: Option<Shape>,
+    /// One for each objective of a [`Plan`].
     pub weights: Vec<f64>,
+    /// Which value of its zone is typical: 0.5 is the median.
     pub quantile: f64,
 }
 
 /// Why a cell cannot be a site. The first reason that applies is kept.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Exclusion {
+    /// It is too near the field's boundary.
     Headland,
+    /// The user has ruled it out.
     Avoid,
+    /// That layer lacks it.
     NoPerformance,
+    /// It has no slope.
     NoElevation,
+    /// It is too near a site that was picked earlier.
     Spacing,
 }
 
 impl Exclusion {
+    /// As SQL shows it.
     pub fn name(self) -> &'static str {
         ["headland", "avoid", "no performance", "no elevation", "spacing"][self as usize]
     }
 }
 
+/// All cells of the field with one zone number.
 pub struct Zone {
+    /// As in the layer.
     pub number: i32,
     /// Positions in the plan's layer.
     pub members: Vec<usize>,
+    /// The position of its best feasible cell, if it has one.
     pub site: Option<usize>,
 }
 
 /// All that is known of the field's cells, by their position in `zones`. NaN stands for a missing value.
 pub struct Plan {
+    /// Clipped to the field.
     pub zones: Layer,
+    /// Of its cells.
     pub centers: Points,
     /// The performance gap, the distance to the zone's edge, the distance to a previous site, and the slope.
     pub objectives: [Vec<f64>; 4],
+    /// The weighted sum of a feasible cell's squared misses, within its zone.
     pub errors: Vec<f64>,
+    /// `None` for a feasible cell.
     pub excluded: Vec<Option<Exclusion>>,
     /// The zones in the order in which they were served.
     pub ranked: Vec<Zone>,
 }
 
 impl Plan {
+    /// The positions of the zone's cells that could be its site.
     pub fn feasible(&self, zone: &Zone) -> Vec<usize> {
         zone.members.iter().copied().filter(|&at| self.excluded[at].is_none()).collect()
     }
@@ -92,7 +128,7 @@ impl Plan {
     fn serve(&mut self, weights: [f64; 4], spacing: f64, work: &Work) -> Result<()> {
         let mut sites: Vec<Vec3> = Vec::new();
         // No longer chord is within the spacing.
-        let reach = 1.001 * spacing / ellipsoid::LEAST_RADIUS;
+        let reach = CHORD_MARGIN * spacing / ellipsoid::LEAST_RADIUS;
         for rank in 0..self.ranked.len() {
             for at in self.feasible(&self.ranked[rank]) {
                 work.stop.check()?;
@@ -129,10 +165,10 @@ pub fn plan(options: &SiteOptions, work: &Work) -> Result<Option<Plan>> {
     )?;
     check::non_negative("headland", options.headland)?;
     check::between("quantile", options.quantile, 0.0, 1.0)?;
-    check::count("zone_count", options.zone_count.into(), 1, 1000)?;
+    check::count("zone_count", options.zone_count.into(), 1, check::MAX_ZONES)?;
     let spacing = options.spacing.map(|spacing| check::non_negative("spacing", spacing)).transpose()?;
     let Some(zones) = zones_in_field(options, work)? else { return Ok(None) };
-    zones.check_memory(200.0, work)?;
+    zones.check_memory(BYTES_PER_CELL, work)?;
 
     let performance = options.performance.values_at(&zones)?;
     let describe = |work: &Work| {
@@ -149,7 +185,7 @@ pub fn plan(options: &SiteOptions, work: &Work) -> Result<Option<Plan>> {
         Ok((slopes, to_boundary, to_edge))
     };
     let ((ranked, gaps, centers, previous), (slopes, to_boundary, to_edge)) =
-        work.beside(100.0 * zones.len() as f64, describe, measure)?;
+        work.beside(DESCRIBE_NANOS * zones.len() as f64, describe, measure)?;
     let mut plan = Plan {
         centers,
         objectives: [gaps, to_edge, previous, slopes.clone()],
@@ -167,7 +203,7 @@ pub fn plan(options: &SiteOptions, work: &Work) -> Result<Option<Plan>> {
     plan.exclude(Exclusion::NoElevation, |at| options.elevation.is_some() && slopes[at].is_nan());
     plan.serve(
         weights,
-        spacing.map_or_else(|| Ok(0.15 * diameter(&options.field.vertices, work.stop)?), Ok)?,
+        spacing.map_or_else(|| Ok(SPACING_SHARE * diameter(&options.field.vertices, work.stop)?), Ok)?,
         work,
     )?;
     Ok(Some(plan))
@@ -190,7 +226,7 @@ fn zones_in_field(options: &SiteOptions, work: &Work) -> Result<Option<Layer>> {
     let clipped = performance.clip(field, work)?;
     if clipped.is_empty() {
         let selection = Selection::shape(performance.level(), field, Mode::Center)?;
-        return if selection.estimate < 100.0 && cover_set(&selection, work)?.is_empty() {
+        return if selection.estimate < SMALL_FIELD_CELLS && cover_set(&selection, work)?.is_empty() {
             Ok(None)
         } else {
             Err(misses_field("performance"))
@@ -248,7 +284,9 @@ fn rank_zones(zones: &Layer, performance: &[f64], quantile: f64) -> Result<(Vec<
             "Check that they overlap.",
         ));
     }
-    let (median, mut gaps, mut ranked) = (stats::median(&mut field), vec![f64::NAN; zones.len()], Vec::new());
+    let median = stats::median(&mut field);
+    let mut gaps = vec![f64::NAN; zones.len()];
+    let mut ranked = Vec::new();
     for (number, members) in members {
         let mut values = known(&mut members.iter().copied());
         let mut off = f64::INFINITY;
@@ -297,12 +335,12 @@ fn previous_distances(
 fn avoided(avoid: &Shape, zones: &Layer, work: &Work) -> Result<Vec<bool>> {
     let mut avoided = vec![false; zones.len()];
     let mut mark = |cells: &CellSet| {
-        cells.iter().filter_map(|index| zones.cells().position(index)).for_each(|at| avoided[at] = true)
+        cells.iter().filter_map(|index| zones.cells().position(index)).for_each(|at| avoided[at] = true);
     };
     let mut thin = avoid.clone();
     thin.parts.retain(|part| !part.is_ring());
     if thin.parts.len() < avoid.parts.len() {
-        mark(&zones.clip(avoid, work)?.cells());
+        mark(zones.clip(avoid, work)?.cells());
     }
     if !thin.is_empty() {
         mark(&cover_set(&Selection::shape(zones.level(), &thin, Mode::Overlap)?, work)?);

@@ -12,24 +12,35 @@ use crate::{Error, Result};
 const STRAIGHT: f64 = 4.0;
 /// A point further than this from where its neighbours put it has no position of its own.
 const LOST: f64 = 200.0;
+/// Its fix, its steps, and its sample in a tree.
+pub(super) const BYTES_PER_POINT: f64 = 400.0;
+/// About how long it takes to krige one height.
+const KRIGE_NANOS: f64 = 2000.0;
 
+/// One point of a track.
 #[derive(Clone, Copy)]
 pub struct Fix {
+    /// On the sphere.
     pub place: Vec3,
+    /// The same as longitude and latitude, exactly as given unless it has moved.
     pub degrees: [f64; 2],
+    /// Metres.
     pub height: f64,
+    /// Whether the receiver's own numbers were judged to be bad.
     pub corrected: bool,
 }
 
 impl Fix {
     pub(super) fn move_to(&mut self, place: Vec3) {
-        (self.place, self.degrees) = (place, place.to_degrees());
+        self.place = place;
+        self.degrees = place.to_degrees();
     }
 }
 
 /// The track's vertices as they are, with those marked that need correcting.
 pub(super) fn mark(track: &Shape, fixed: Option<&[bool]>, work: &Work) -> Result<Vec<Fix>> {
-    let (places, heights) = (&track.vertices, track.heights("the track")?);
+    let places = &track.vertices;
+    let heights = track.heights("the track")?;
     if let Some(fixed) = fixed.filter(|fixed| fixed.len() != places.len()) {
         return Err(Error::invalid(
             format!("the track has {} points, but fixed has {} elements", places.len(), fixed.len()),
@@ -39,13 +50,13 @@ pub(super) fn mark(track: &Shape, fixed: Option<&[bool]>, work: &Work) -> Result
     if places.is_empty() {
         return Ok(Vec::new());
     }
-    work.check_memory(400.0 * places.len() as f64)?;
+    work.check_memory(BYTES_PER_POINT * places.len() as f64)?;
     let mut bad = strays(places, middle(places));
     if let Some(fixed) = fixed {
         bad.iter_mut().zip(fixed).for_each(|(bad, fixed)| *bad |= !fixed);
     } else {
-        let (tangent, kept) =
-            (Tangent::at(middle(places)), (0..places.len()).filter(|&i| !bad[i]).collect::<Vec<_>>());
+        let tangent = Tangent::at(middle(places));
+        let kept = (0..places.len()).filter(|&i| !bad[i]).collect::<Vec<_>>();
         let points: Vec<Vec3> =
             kept.iter().map(|&i| Vec3 { z: heights[i], ..tangent.project(places[i]) }).collect();
         kept.iter().zip(find_bad_points(&points, work)?).for_each(|(&i, is_bad)| bad[i] = is_bad);
@@ -82,12 +93,13 @@ pub fn clean_survey(track: &Shape, fixed: Option<&[bool]>, work: &Work) -> Resul
     for stretch in bad.chunk_by(|a, b| a + 1 == *b) {
         work.stop.check()?;
         let project = |i: usize| samples.tangent.project(track.vertices[i]);
-        let (before, after) =
-            (stretch[0].checked_sub(1), Some(stretch[stretch.len() - 1] + 1).filter(|&i| i < fixes.len()));
+        let before = stretch[0].checked_sub(1);
+        let after = Some(stretch[stretch.len() - 1] + 1).filter(|&i| i < fixes.len());
         let [from, to] =
             [before.or(after), after.or(before)].map(|end| project(end.expect("some point is good")));
         let way = to - from;
-        let on_path = |p: Vec3| from + way * ((p - from).dot(way) / (way.dot(way) + 1e-30)).clamp(0.0, 1.0);
+        let on_path =
+            |p: Vec3| from + way * ((p - from).dot(way) / (way.dot(way) + f64::MIN_POSITIVE)).clamp(0.0, 1.0);
         let off = |i: usize| (on_path(project(i)) - project(i)).norm();
         let is_straight = before.and(after).is_some() && stretch.iter().all(|&i| off(i) < STRAIGHT);
         for (k, &i) in stretch.iter().enumerate() {
@@ -101,7 +113,7 @@ pub fn clean_survey(track: &Shape, fixed: Option<&[bool]>, work: &Work) -> Resul
             fixes[i].move_to(samples.tangent.unproject(p));
         }
     }
-    let estimates = work.map_chunks(bad.len(), 2000.0, |range| {
+    let estimates = work.map_chunks(bad.len(), KRIGE_NANOS, |range| {
         let mut out = Vec::new();
         kriger
             .estimate(bad[range].iter().map(|&i| (samples.tangent.project(fixes[i].place), None)), &mut out);

@@ -18,17 +18,29 @@ const REACH: f64 = 6.0;
 const APART: f64 = 60.0;
 /// A greater delay, in metres, is no delay.
 const LONGEST: f64 = 30.0;
+/// A machine that needs more points for that way is standing.
+const MOST_STEPS: usize = 100;
+/// A step whose square is so many times that of the reach is a gap in the log.
+const GAP_SQUARED: f64 = 6.0;
+/// A stretch is straight if its ends are this share of its length apart.
+const STRAIGHT: f64 = 0.95;
+/// So many points are compared with the opposite passes, and at least so many must find one.
+const PROBES: usize = 2000;
+const LEAST_PROBES: usize = 200;
+/// The cosine of 154 degrees.
+const OPPOSITE: f64 = -0.9;
 
 /// The heading and the rise per metre at each point. Both are zero where the track is not straight.
 fn courses(points: &[Vec3], heights: &[f64]) -> (Vec<Vec3>, Vec<f64>) {
     let course = |i: usize| {
         let is_far = |&other: &usize| points[i].chord2(points[other]) > REACH * REACH;
-        let (before, after) = ((0..i).rev().take(100).find(is_far), (i..points.len()).take(100).find(is_far));
-        let is_near = |&other: &usize| points[i].chord2(points[other]) < 6.0 * REACH * REACH;
+        let before = (0..i).rev().take(MOST_STEPS).find(is_far);
+        let after = (i..points.len()).take(MOST_STEPS).find(is_far);
+        let is_near = |&other: &usize| points[i].chord2(points[other]) < GAP_SQUARED * REACH * REACH;
         let [from, to] = [before, after].map(|end| end.filter(is_near).unwrap_or(i));
         let way = points[to] - points[from];
         let is_straight =
-            way.norm() > 0.95 * ((points[i] - points[from]).norm() + (points[to] - points[i]).norm());
+            way.norm() > STRAIGHT * ((points[i] - points[from]).norm() + (points[to] - points[i]).norm());
         if is_straight {
             (way.unit(), (heights[to] - heights[from]) / way.norm())
         } else {
@@ -44,12 +56,14 @@ pub fn remove_delay(fixes: &mut [Fix], work: &Work) -> Result<Option<f64>> {
     let tangent = Tangent::at(fixes[0].place);
     let (points, heights): (Vec<Vec3>, Vec<f64>) =
         fixes.iter().map(|fix| (tangent.project(fix.place), fix.height)).unzip();
-    let ((headings, slopes), tree) =
-        (courses(&points, &heights), Tree::new(points.iter().copied(), work.stop)?);
-    let (mut probes, mut ids, mut found) = (Neighborhoods::default(), Vec::new(), Found::default());
-    for id in (0..points.len()).step_by(points.len().div_ceil(2000)) {
+    let (headings, slopes) = courses(&points, &heights);
+    let tree = Tree::new(points.iter().copied(), work.stop)?;
+    let mut probes = Neighborhoods::default();
+    let mut ids = Vec::new();
+    let mut found = Found::default();
+    for id in (0..points.len()).step_by(points.len().div_ceil(PROBES)) {
         work.stop.check()?;
-        let is_opposite = |other: u32| headings[other as usize].dot(headings[id]) < -0.9;
+        let is_opposite = |other: u32| headings[other as usize].dot(headings[id]) < OPPOSITE;
         let query = Query { max_distance: APART, ..Query::any(points[id], 8) }.keeping(is_opposite);
         tree.spread(&query, &mut found, &mut probes.ids);
         probes.close(points[id]);
@@ -57,7 +71,8 @@ pub fn remove_delay(fixes: &mut [Fix], work: &Work) -> Result<Option<f64>> {
     }
     let variogram = Variogram::of_ground();
     let [misses, turns] = [&heights, &slopes].map(|values| {
-        let (data, mut estimates) = (Data::new(values, None), Vec::new());
+        let data = Data::new(values, None);
+        let mut estimates = Vec::new();
         Systems { variogram: &variogram, points: &points }.estimate(&probes, &data, &mut estimates);
         let differences = ids.iter().zip(estimates).map(|(&id, estimate)| values[id] - estimate.value);
         differences.filter(|difference| !difference.is_nan()).collect::<Vec<f64>>()
@@ -65,7 +80,7 @@ pub fn remove_delay(fixes: &mut [Fix], work: &Work) -> Result<Option<f64>> {
     let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
     let delay = dot(&misses, &turns) / dot(&turns, &turns);
     let explained = delay * dot(&misses, &turns) / dot(&misses, &misses);
-    if !(misses.len() >= 200 && explained > 0.5 && delay.abs() < LONGEST) {
+    if !(misses.len() >= LEAST_PROBES && explained > 0.5 && delay.abs() < LONGEST) {
         return Ok(None);
     }
     for ((fix, &point), heading) in fixes.iter_mut().zip(&points).zip(headings) {

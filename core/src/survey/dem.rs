@@ -18,7 +18,8 @@ const APART: f64 = 50.0;
 
 /// By how much `survey` lies above `reference`, and the spread of that, where their tracks are closest.
 fn offset(survey: &Samples, reference: &Samples, work: &Work) -> Result<Option<(f64, f64)>> {
-    let (kriger, mut found) = (Kriger::of_ground(reference, work)?, Found::default());
+    let kriger = Kriger::of_ground(reference, work)?;
+    let mut found = Found::default();
     let mut near: Vec<(f64, Vec3, f64)> = Vec::new();
     for (place, &value) in survey.places().zip(&survey.values).step_by(survey.values.len().div_ceil(20_000)) {
         let query = Query { max_distance: APART, ..Query::any(reference.tangent.project(place), 1) };

@@ -5,9 +5,17 @@ use std::str::FromStr;
 use crate::geostat::Estimate;
 use crate::{Error, Result, check};
 
+/// The half width of the small shift; and where the positive one starts, and over what it rises.
+const SMALL_SHIFT: f64 = 0.02;
+const RAMP_START: f64 = 0.9;
+const RAMP_WIDTH: f64 = 0.05;
+
+/// How two estimates become one.
 #[derive(Clone, Copy)]
 pub enum Fusion {
+    /// By the inverses of their variances. The order does not matter.
     Weighted,
+    /// The less certain one is first pulled toward the other.
     Fuzzy,
 }
 
@@ -20,6 +28,7 @@ impl FromStr for Fusion {
 }
 
 impl Fusion {
+    /// An estimate without variance wins.
     pub fn join(self, a: Estimate, b: Estimate) -> Estimate {
         let (sure, other) = if b.variance < a.variance { (b, a) } else { (a, b) };
         let step = other.value - sure.value;
@@ -47,7 +56,9 @@ impl Fusion {
 fn shift(deviations: f64) -> f64 {
     let t = (0.5 * deviations).min(1.0);
     let high = if t <= 0.5 { 2.0 * t * t } else { 1.0 - 2.0 * (1.0 - t) * (1.0 - t) };
-    let (small, rise) = (0.02 * (1.0 - high * high), 0.05 * high);
-    let (ramp, top) = (0.5 * rise * high, (0.1 - rise) * high);
-    (ramp * (0.9 + rise / 1.5) + top * (0.95 + 0.5 * rise)) / (small + ramp + top)
+    let small = SMALL_SHIFT * (1.0 - high * high);
+    let rise = RAMP_WIDTH * high;
+    let ramp = 0.5 * rise * high;
+    let top = (1.0 - RAMP_START - rise) * high;
+    (ramp * (RAMP_START + rise / 1.5) + top * (RAMP_START + RAMP_WIDTH + 0.5 * rise)) / (small + ramp + top)
 }

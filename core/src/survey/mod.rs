@@ -6,6 +6,8 @@ mod delay;
 mod dem;
 mod fuse;
 mod jumps;
+#[cfg(test)]
+mod tests;
 
 pub use clean::{Fix, clean_survey};
 pub use dem::survey_dem;

@@ -14,6 +14,12 @@ use crate::{Result, check};
 const NANOS: f64 = 60.0;
 /// How many cells are fitted side by side.
 const LANES: usize = 8;
+/// Neighbours span a plane if the fit's determinant is this share of its squared trace: about 2 degrees.
+const LEAST_SPREAD: f64 = 1e-3;
+/// The layer and the result, each also in its stored form.
+const BYTES_PER_CELL: f64 = 32.0;
+/// As in gdaldem.
+const WHITE: f64 = 255.0;
 
 /// The weighted sums of a fit, for neighbours at `(x, y)` that are higher by `z`.
 #[derive(Clone, Copy, Default)]
@@ -35,8 +41,10 @@ impl Sums {
     #[inline(always)]
     pub fn plus(self, x: f64, y: f64, z: f64) -> Self {
         let is_neighbor = !z.is_nan() & (x * x + y * y > 0.0);
-        let (w, z) = (if is_neighbor { weight(x, y) } else { 0.0 }, if is_neighbor { z } else { 0.0 });
-        let (wx, wy) = (w * x, w * y);
+        let w = if is_neighbor { weight(x, y) } else { 0.0 };
+        let z = if is_neighbor { z } else { 0.0 };
+        let wx = w * x;
+        let wy = w * y;
         Self {
             xx: self.xx + wx * x,
             xy: self.xy + wx * y,
@@ -50,7 +58,7 @@ impl Sums {
     #[inline(always)]
     pub fn solve(self, x: f64, y: f64) -> [f64; 2] {
         let determinant = self.xx * self.yy - self.xy * self.xy;
-        let spans = determinant > 1e-3 * (self.xx + self.yy) * (self.xx + self.yy);
+        let spans = determinant > LEAST_SPREAD * (self.xx + self.yy) * (self.xx + self.yy);
         let scale = if spans { 1.0 / determinant } else { f64::NAN };
         [(self.yy * x - self.xy * y) * scale, (self.xx * y - self.xy * x) * scale]
     }
@@ -137,7 +145,7 @@ pub fn offsets(patch: &Patch, place: usize) -> impl Iterator<Item = (usize, [f64
 }
 
 fn from_gradient(elevation: &Layer, work: &Work, value: impl Fn([f64; 2]) -> f64 + Sync) -> Result<Layer> {
-    elevation.check_memory(32.0, work)?;
+    elevation.check_memory(BYTES_PER_CELL, work)?;
     let mut values = Vec::with_capacity(elevation.len());
     let compute = |patch: &Patch, out: &mut Vec<f64>| {
         let gradients = gradients(patch);
@@ -172,6 +180,6 @@ pub fn hillshade(
     check::positive("z_factor", z_factor)?;
     let light = Vec3::new(east * level, north * level, up);
     from_gradient(elevation, work, |[x, y]| {
-        255.0 * Vec3::new(-x * z_factor, -y * z_factor, 1.0).unit().dot(light).clamp(0.0, 1.0)
+        WHITE * Vec3::new(-x * z_factor, -y * z_factor, 1.0).unit().dot(light).clamp(0.0, 1.0)
     })
 }

@@ -47,7 +47,9 @@ pub fn accuracy(layer: &Layer, control: &Shape, work: &Work) -> Result<Accuracy>
     let heights = control.heights("control")?;
     let error =
         |i: usize| layer.get(layer.level().locate(control.vertices[i])).map(|value| value - heights[i]);
-    let errors = work.map_chunks(heights.len(), 200.0, |range| Ok(range.filter_map(error).collect()))?;
+    let errors = work.map_chunks(heights.len(), crate::layer::LOOK_UP_NANOS, |range| {
+        Ok(range.filter_map(error).collect())
+    })?;
     let rmse = (errors.iter().map(|error| error * error).sum::<f64>() / errors.len() as f64).sqrt();
     let (bias, rmse) = (!errors.is_empty()).then(|| (stats::mean(&errors), rmse)).unzip();
     Ok(Accuracy { points: errors.len(), bias, rmse })

@@ -3,6 +3,8 @@
 pub(crate) mod gradient;
 mod merge;
 mod priority;
+#[cfg(test)]
+mod tests;
 
 pub use gradient::{aspect, hillshade, slope};
 pub use merge::{Accuracy, Offset, accuracy, merge, offset};

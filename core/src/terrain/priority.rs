@@ -3,7 +3,9 @@
 /// A value with its source's priority.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub struct Ranked {
+    /// Lower comes first.
     pub priority: f64,
+    /// NaN is no value.
     pub value: f64,
 }
 

@@ -8,9 +8,19 @@ use crate::{Result, check, stats};
 /// The length in metres and the slope of the standard erosion plot.
 const PLOT_LENGTH: f64 = 22.13;
 const PLOT_SLOPE: f64 = 0.09;
+/// Published values of m and n are all under 2.
+const MAX_EXPONENT: f64 = 5.0;
+/// A contour is between so many sides of the cell wide.
+const NARROWEST: f64 = 0.5;
+const WIDEST: f64 = 2.5;
+/// About how long two powers take.
+const CELL_NANOS: f64 = 50.0;
 
+/// The parameters of [`ls_factor`].
 pub struct LsOptions {
+    /// The exponent of the upslope area, usually 0.4 to 0.6.
     pub m: f64,
+    /// The exponent of the slope, usually 1 to 1.4.
     pub n: f64,
     /// By default `m + 1`.
     pub coefficient: Option<f64>,
@@ -19,14 +29,16 @@ pub struct LsOptions {
 /// `coefficient (A / 22.13)^m (sin(slope) / 0.09)^n`, for the upslope area A per metre of contour.
 /// Sinks are filled first: water passes through them, and they lose no soil.
 pub fn ls_factor(elevation: &Layer, options: &LsOptions, work: &Work) -> Result<Layer> {
-    let (m, n) = (check::between("m", options.m, 0.0, 5.0)?, check::between("n", options.n, 0.0, 5.0)?);
+    let m = check::between("m", options.m, 0.0, MAX_EXPONENT)?;
+    let n = check::between("n", options.n, 0.0, MAX_EXPONENT)?;
     let coefficient = check::positive("coefficient", options.coefficient.unwrap_or(m + 1.0))?;
     let (areas, drains) = accumulate(&fill_sinks(elevation, work)?, Routing::Multiple, work)?;
     let own = elevation.areas(work)?;
     let factor = |at: usize| {
-        let (drain, side) = (drains[at], own[at].sqrt());
+        let drain = drains[at];
+        let side = own[at].sqrt();
         // In a valley or on a crest the fitted plane says little about the width.
-        let width = if drain.width > 0.0 { drain.width.clamp(0.5 * side, 2.5 * side) } else { side };
+        let width = if drain.width > 0.0 { drain.width.clamp(NARROWEST * side, WIDEST * side) } else { side };
         // Half of the cell's own area lies above its centre.
         let upslope = (areas[at] - 0.5 * own[at]) / width;
         let sin = drain.gradient / (1.0 + drain.gradient * drain.gradient).sqrt();
@@ -37,12 +49,14 @@ pub fn ls_factor(elevation: &Layer, options: &LsOptions, work: &Work) -> Result<
         }
     };
     Ok(elevation
-        .with_values(work.map_chunks(elevation.len(), 50.0, |range| Ok(range.map(factor).collect()))?))
+        .with_values(work.map_chunks(elevation.len(), CELL_NANOS, |range| Ok(range.map(factor).collect()))?))
 }
 
 /// One of the factors R, K, C and P of soil loss.
 pub enum Factor {
+    /// The same everywhere.
     Number(f64),
+    /// It must have the level of the elevations.
     Layer(Layer),
 }
 

@@ -7,6 +7,8 @@ mod erosion;
 mod passes;
 mod regions;
 mod slope;
+#[cfg(test)]
+mod tests;
 
 pub use dem_error::{ErrorSource, simulate_dem};
 pub use ensemble::{Ensemble, Spread};

@@ -7,11 +7,13 @@ use crate::{Result, check};
 
 /// A speck or a hole of at most this many cells is noise of the simulation.
 const SPECK: usize = 3;
+/// Two layers, their adjacency and their groups.
+const BYTES_PER_CELL: f64 = 96.0;
 
 /// The outline of the cells whose variance is above `threshold`, cleaned of specks and with pinholes filled.
 pub fn resample_regions(variance: &Layer, threshold: f64, work: &Work) -> Result<Vec<Polygon>> {
     check::non_negative("threshold", threshold)?;
-    variance.check_memory(96.0, work)?;
+    variance.check_memory(BYTES_PER_CELL, work)?;
     let adjacency = Adjacency::new(variance, work)?;
     let mut is_high: Vec<bool> = variance.values().iter().map(|&value| value > threshold).collect();
     for kind in [true, false] {

@@ -5,10 +5,15 @@ use crate::terrain::gradient::{Sums, offsets, weight};
 use crate::work::Work;
 use crate::{Error, Result};
 
+/// Three layers, each also in its stored form.
+const BYTES_PER_CELL: f64 = 48.0;
+/// About how long a cell takes.
+const CELL_NANOS: f64 = 500.0;
+
 /// The standard deviation of slope in degrees, from independent errors in the cells that each fit uses.
 /// This is the first-order propagation of Abd Aziz's chapter 4, with our fit in place of a 3 x 3 window.
 pub fn slope_uncertainty(elevation: &Layer, variance: &Layer, work: &Work) -> Result<Layer> {
-    elevation.check_memory(48.0, work)?;
+    elevation.check_memory(BYTES_PER_CELL, work)?;
     let variances = variance.values_at(elevation)?;
     if let Some(negative) = variances.iter().find(|&&variance| variance < 0.0) {
         return Err(Error::invalid(
@@ -25,10 +30,12 @@ pub fn slope_uncertainty(elevation: &Layer, variance: &Layer, work: &Work) -> Re
         let [east, north] = sums.solve(sums.xz, sums.yz);
         let rise = east.hypot(north);
         let spread = |[u, v]: [f64; 2]| {
-            let (mut total, mut own) = (0.0, 0.0);
+            let mut total = 0.0;
+            let mut own = 0.0;
             for (next, [x, y]) in around() {
                 let [dx, dy] = sums.solve(weight(x, y) * x, weight(x, y) * y);
-                (total, own) = (total + (dx * u + dy * v).powi(2) * variance(next), own - (dx * u + dy * v));
+                total += (dx * u + dy * v).powi(2) * variance(next);
+                own -= dx * u + dy * v;
             }
             total + own * own * variance(place)
         };
@@ -43,6 +50,6 @@ pub fn slope_uncertainty(elevation: &Layer, variance: &Layer, work: &Work) -> Re
     let mut values = Vec::with_capacity(elevation.len());
     let compute =
         |patch: &Patch, out: &mut Vec<f64>| out.extend(patch.present().map(|place| at_place(patch, place)));
-    elevation.patches(500.0, work, compute, |part| values.extend(part))?;
+    elevation.patches(CELL_NANOS, work, compute, |part| values.extend(part))?;
     Ok(elevation.with_values(values))
 }

@@ -6,6 +6,11 @@ use crate::geometry::Cap;
 use crate::grid::{CellSet, Level};
 use crate::work::Work;
 
+/// About how long a cell takes.
+const CELL_NANOS: f64 = 20.0;
+/// In a growing list.
+const BYTES_PER_RUN: f64 = 48.0;
+
 struct Collect;
 
 impl Visitor for Collect {
@@ -13,15 +18,15 @@ impl Visitor for Collect {
     type Output = Vec<u64>;
     const NEEDS_CENTERS: bool = false;
 
-    fn enter(&self, _: &(), _: Level, _: Cap, _: &mut Vec<u64>) -> Option<()> {
+    fn enter(&self, (): &(), _: Level, _: Cap, _: &mut Vec<u64>) -> Option<()> {
         Some(())
     }
 
-    fn is_block(&self, _: &(), _: u64) -> bool {
+    fn is_block(&self, (): &(), _: u64) -> bool {
         true
     }
 
-    fn visit(&self, _: &(), block: &Block, out: &mut Vec<u64>) -> Result<()> {
+    fn visit(&self, (): &(), block: &Block, out: &mut Vec<u64>) -> Result<()> {
         out.extend(&block.indexes);
         Ok(())
     }
@@ -31,7 +36,7 @@ impl Visitor for Collect {
 pub fn cover(selection: &Selection, work: &Work, mut emit: impl FnMut(&[u64]) -> Result<()>) -> Result<()> {
     work.check_cells(selection.estimate, selection.level)?;
     let mut count = 0;
-    run(selection, &Collect, &(), plan(selection.estimate, 20.0), work, |indexes| {
+    run(selection, &Collect, &(), plan(selection.estimate, CELL_NANOS), work, |indexes| {
         count += indexes.len();
         emit(&indexes)
     })?;
@@ -46,7 +51,7 @@ pub fn cover_set(selection: &Selection, work: &Work) -> Result<CellSet> {
     let mut set = CellSet::default();
     cover(selection, work, |indexes| {
         indexes.iter().for_each(|&index| set.push(index));
-        work.check_map_memory(48.0 * set.runs().len() as f64, selection.level)
+        work.check_map_memory(BYTES_PER_RUN * set.runs().len() as f64, selection.level)
     })?;
     Ok(set)
 }

@@ -7,6 +7,8 @@
 mod cover;
 mod partition;
 mod selection;
+#[cfg(test)]
+mod tests;
 
 use std::rc::Rc;
 
@@ -20,10 +22,21 @@ use crate::geometry::{Cap, Points, Vec3};
 use crate::grid::{CellSet, Level};
 use crate::work::{Load, Stop, Work};
 
+/// So many bound a walk closely, within milliseconds.
+const COARSE_SUBTREES: usize = 4096;
+/// A task takes about this long, but has between so many cells.
+const TASK_NANOS: f64 = 2e6;
+const LEAST_TASK_CELLS: f64 = 16.0;
+const MOST_TASK_CELLS: f64 = 20_000.0;
+/// Subtrees are seldom full, and come in few sizes.
+const TASKS_PER_FULL_TASK: f64 = 1.5;
+
 /// Selected cells of one subtree, in order, with their centres.
 #[derive(Clone, Default)]
 pub struct Block {
+    /// Rising.
     pub indexes: Vec<u64>,
+    /// One for each index, unless the visitor needs none.
     pub centers: Points,
 }
 
@@ -32,7 +45,8 @@ impl Block {
     pub fn retain(&mut self, mut keep: impl FnMut(u64, Vec3) -> bool) {
         let mut len = 0;
         for i in 0..self.indexes.len() {
-            let (index, center) = (self.indexes[i], self.centers.get(i));
+            let index = self.indexes[i];
+            let center = self.centers.get(i);
             self.indexes[len] = index;
             self.centers.set(len, center);
             len += usize::from(keep(index, center));
@@ -45,17 +59,21 @@ impl Block {
 /// Cells in order, each with a value.
 #[derive(Default)]
 pub struct Batch<T = f64> {
+    /// Rising.
     pub indexes: Vec<u64>,
+    /// One for each index.
     pub values: Vec<T>,
 }
 
 impl<T: Copy> Batch<T> {
+    /// The index must lie beyond all before it.
     #[inline]
     pub fn push(&mut self, index: u64, value: T) {
         self.indexes.push(index);
         self.values.push(value);
     }
 
+    /// Indexes with their values.
     pub fn iter(&self) -> impl Iterator<Item = (u64, T)> {
         self.indexes.iter().copied().zip(self.values.iter().copied())
     }
@@ -67,6 +85,7 @@ pub trait Visitor: Sync {
     type State: Send;
     /// What one task gives.
     type Output: Default + Send;
+    /// Whether blocks come with the centres of their cells.
     const NEEDS_CENTERS: bool = true;
 
     /// The state of a subtree whose root is at `node` and whose centres lie in `cap`, or `None` to skip it.
@@ -89,6 +108,7 @@ pub trait Visitor: Sync {
         1
     }
 
+    /// Computes a block that is not empty. `state` is that of its subtree.
     fn visit(&self, state: &Self::State, block: &Block, out: &mut Self::Output) -> Result<()>;
 }
 
@@ -108,19 +128,25 @@ impl Visitor for Everything {
     }
 }
 
+/// A cell, standing for its selected descendants.
 pub struct Subtree<S> {
     node: Level,
     index: u64,
+    /// It holds their centres.
     pub cap: Cap,
     share: Share,
+    /// What the visitor made of it.
     pub state: S,
 }
 
 /// A subtree for a worker, with the output of the way to it.
 pub type Task<V> = (Subtree<<V as Visitor>::State>, <V as Visitor>::Output);
 
+/// For algorithms that need more control than [`run`] gives.
 pub struct Walk<'a> {
+    /// The cells to reach.
     pub selection: &'a Selection,
+    /// Asked at every subtree.
     pub stop: Stop,
 }
 
@@ -148,7 +174,8 @@ impl Walk<'_> {
         state: &V::State,
         out: &mut V::Output,
     ) -> Result<Vec<Subtree<V::State>>> {
-        let (node, share) = (self.selection.level.coarsest(), self.selection.everywhere());
+        let node = self.selection.level.coarsest();
+        let share = self.selection.everywhere();
         let mut roots = Vec::new();
         for index in 0..node.slots() {
             self.stop.check()?;
@@ -205,7 +232,9 @@ impl Walk<'_> {
         (task, mut out): Task<V>,
         mut visit: impl FnMut(&V::State, &Block, &mut V::Output) -> Result<()>,
     ) -> Result<V::Output> {
-        let (mut stack, mut block, level) = (vec![task], Block::default(), self.selection.level);
+        let mut stack = vec![task];
+        let mut block = Block::default();
+        let level = self.selection.level;
         while let Some(subtree) = stack.pop() {
             self.stop.check()?;
             let cells = self.cells(&subtree);
@@ -267,7 +296,7 @@ impl Walk<'_> {
     pub fn bound_on_cells<V: Visitor>(&self, visitor: &V, state: &V::State) -> Result<f64> {
         let out = &mut V::Output::default();
         let mut front = self.roots(visitor, state, out)?;
-        while front.len() < 4096 && front.first().is_some_and(|subtree| self.cells(subtree) > 1) {
+        while front.len() < COARSE_SUBTREES && front.first().is_some_and(|subtree| self.cells(subtree) > 1) {
             for parent in std::mem::take(&mut front) {
                 self.stop.check()?;
                 self.push_children(visitor, &parent, &mut front, out);
@@ -279,8 +308,8 @@ impl Walk<'_> {
 
 /// How to cut about `cells` cells of `nanos` each into tasks of a millisecond or two.
 pub fn plan(cells: f64, nanos: f64) -> (u64, Load) {
-    let task = (2e6 / nanos).clamp(16.0, 20_000.0);
-    (task as u64, Load { tasks: 1.0 + 1.5 * cells / task, nanos: cells * nanos })
+    let task = (TASK_NANOS / nanos).clamp(LEAST_TASK_CELLS, MOST_TASK_CELLS);
+    (task as u64, Load { tasks: 1.0 + TASKS_PER_FULL_TASK * cells / task, nanos: cells * nanos })
 }
 
 /// Walks `selection` with `visitor` and hands the outputs to `emit` in order.

@@ -9,6 +9,11 @@ use crate::grid::{CellSet, Level};
 use crate::work::Work;
 use crate::{Error, Result, check};
 
+/// Following an outline past a cell costs this share of streaming one.
+const OUTLINE_COST: f64 = 0.25;
+/// An area of more cells that holds no centre is not explained by its size.
+const SMALL_AREA_CELLS: f64 = 100.0;
+
 /// When a cell belongs to a shape.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Mode {
@@ -32,7 +37,9 @@ impl FromStr for Mode {
     }
 }
 
+/// Cells of one level, by a rule that can be tested for whole subtrees.
 pub struct Selection {
+    /// Of the selected cells.
     pub level: Level,
     /// About how many cells it has.
     pub estimate: f64,
@@ -54,6 +61,7 @@ pub(super) enum Share {
 }
 
 impl Selection {
+    /// The whole globe.
     pub fn all(level: Level) -> Self {
         Self { level, estimate: level.count() as f64, rule: Rule::All }
     }
@@ -65,6 +73,7 @@ impl Selection {
         Self::shape(level, region, Mode::Center)
     }
 
+    /// Points and lines only count in the mode [`Mode::Overlap`].
     pub fn shape(level: Level, shape: &Shape, mode: Mode) -> Result<Self> {
         let region = if mode == Mode::Overlap { Region::with_lines(shape)? } else { Region::new(shape)? };
         let mut points = Vec::new();
@@ -82,7 +91,7 @@ impl Selection {
             points.dedup();
         }
         // The walk follows the outline, even of a sliver that holds few centres.
-        let along = if mode == Mode::Overlap { 1.0 } else { 0.25 } * shape.length() / level.spacing();
+        let along = if mode == Mode::Overlap { 1.0 } else { OUTLINE_COST } * shape.length() / level.spacing();
         let estimate = (region.area / level.typical_area()).max(along) + points.len() as f64;
         let rule = Rule::Shape { region, mode, points: points.into_iter().collect() };
         Ok(Self { level, estimate: estimate.min(level.count() as f64), rule })
@@ -101,7 +110,7 @@ impl Selection {
     pub fn explain_no_cells(&self, work: &Work) {
         if let Rule::Shape { region, .. } = &self.rule
             && region.area > 0.0
-            && region.area < 100.0 * self.level.typical_area()
+            && region.area < SMALL_AREA_CELLS * self.level.typical_area()
         {
             work.notice_no_cells(self.level, region.area);
         }
@@ -175,7 +184,7 @@ impl Selection {
                         Mode::Within => inside && !crossed().0,
                         _ => inside || points.position(index).is_some() || crossed() != (false, false),
                     }
-                })
+                });
             }
             (Share::SomeCells, Rule::Descendants { cells, .. }) => {
                 let mut find = cells.finder();

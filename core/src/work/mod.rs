@@ -1,6 +1,8 @@
 //! Running long work: threads, cancellation, progress and limits.
 
 mod sort;
+#[cfg(test)]
+mod tests;
 mod threads;
 
 use std::sync::Arc;

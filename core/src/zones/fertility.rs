@@ -5,6 +5,15 @@ use crate::layer::{Layer, overlay_all};
 use crate::work::Work;
 use crate::{Error, Result, stats};
 
+/// Of one cell in one season: as given, scaled, and on the cells of all.
+const BYTES_PER_VALUE: f64 = 24.0;
+/// Each season is scaled to this.
+const SEASON_MEAN: f64 = 100.0;
+/// About how long the mean of a few seasons takes.
+const CELL_NANOS: f64 = 80.0;
+/// The negative values may take this share from the mean.
+const MOST_NEGATIVE: f64 = 0.1;
+
 /// `None` where it is not defined.
 pub fn ndvi(red: f64, nir: f64) -> Option<f64> {
     Some((nir - red) / (nir + red)).filter(|index| index.is_finite())
@@ -15,8 +24,8 @@ pub fn fertility_index(seasons: &[Layer], work: &Work) -> Result<Option<Layer>> 
     let Some(all) = overlay_all(seasons, work)? else { return Ok(None) };
     let mut scaled = Vec::new();
     for season in seasons {
-        work.check_map_memory(24.0 * (all.len() * seasons.len()) as f64, all.level())?;
-        let scale = 100.0 / positive_mean(season)?;
+        work.check_map_memory(BYTES_PER_VALUE * (all.len() * seasons.len()) as f64, all.level())?;
+        let scale = SEASON_MEAN / positive_mean(season)?;
         scaled.push(season.map(|value| value * scale).values_at(&all)?);
     }
     let index = |at: usize| {
@@ -26,14 +35,14 @@ pub fn fertility_index(seasons: &[Layer], work: &Work) -> Result<Option<Layer>> 
         values.sort_unstable_by(f64::total_cmp);
         stats::mean(&values)
     };
-    Ok(Some(all.with_values(work.map_chunks(all.len(), 80.0, |range| Ok(range.map(index).collect()))?)))
+    Ok(Some(all.with_values(work.map_chunks(all.len(), CELL_NANOS, |range| Ok(range.map(index).collect()))?)))
 }
 
 /// A few negative values, from water or from kriging, do no harm. A mean near zero does.
 fn positive_mean(season: &Layer) -> Result<f64> {
     let mean = stats::mean(season.values());
     let below_zero = season.values().iter().map(|value| (-value).max(0.0)).sum::<f64>() / season.len() as f64;
-    if mean > 0.0 && below_zero <= 0.1 * mean {
+    if mean > 0.0 && below_zero <= MOST_NEGATIVE * mean {
         return Ok(mean);
     }
     let (min, max) = stats::min_max(season.values().iter().copied());

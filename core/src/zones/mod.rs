@@ -3,6 +3,8 @@
 mod classify;
 mod edge_distance;
 mod fertility;
+#[cfg(test)]
+mod tests;
 
 pub use classify::{ZoneMethod, zones};
 pub use edge_distance::zone_distance;

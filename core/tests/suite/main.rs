@@ -1,13 +1,6 @@
-//! Tests of the algorithms against closed forms, brute-force twins and other implementations.
+//! Tests that span all topics. Each topic has its own beside its algorithms.
 
-mod distance;
-mod formats;
 mod fuzzed;
-mod generalize;
-mod geostat;
-mod grid;
 mod kernels;
-mod reference;
-mod support;
 #[path = "../../benches/workloads.rs"]
 mod workloads;

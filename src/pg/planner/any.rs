@@ -76,7 +76,8 @@ unsafe fn restriction(
     clause: Expression,
     security_level: pg_sys::Index,
 ) -> *mut RestrictInfo {
-    let (clause, none) = (clause.0.cast(), null_mut());
+    let clause = clause.0.cast();
+    let none = null_mut();
     // SAFETY: these are the arguments of `make_simple_restrictinfo`, but for the level.
     unsafe {
         cfg_select! {

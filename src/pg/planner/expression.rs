@@ -54,8 +54,8 @@ impl Expression {
 
     /// Without the casts that only change its type's name.
     pub fn bare(self) -> Self {
-        // SAFETY: the tag is checked.
         if self.is(NodeTag::T_RelabelType) {
+            // SAFETY: the tag is checked.
             Self(unsafe { (*self.0.cast::<pg_sys::RelabelType>()).arg }.cast()).bare()
         } else {
             self

@@ -1,15 +1,15 @@
 use std::collections::BTreeSet;
 
-use dggs_core::geometry::ellipsoid::{self, EARTH_AREA};
-use dggs_core::geometry::{Edge, Points, Vec3};
-use dggs_core::grid::{Level, compact};
-use dggs_core::layer::Layer;
-use dggs_core::work::Work;
-use dggs_core::{Cell, GridKind};
 use geographiclib_rs::{Geodesic, InverseGeodesic, PolygonArea, Winding};
 use proptest::prelude::*;
 
-use crate::support::*;
+use crate::geometry::ellipsoid::{self, EARTH_AREA};
+use crate::geometry::{Edge, Points, Vec3};
+use crate::grid::{Level, compact};
+use crate::layer::Layer;
+use crate::testing::*;
+use crate::work::Work;
+use crate::{Cell, GridKind};
 
 fn each_cell(check: impl Fn(Level, u64)) {
     all_levels().for_each(|level| awkward_cells(level).into_iter().for_each(|index| check(level, index)));
@@ -37,7 +37,7 @@ fn a_mesh_has_the_corners_of_each_cell() {
                 let mut corners = Vec::new();
                 level.corners(index, &mut corners);
                 assert_eq!(
-                    Vec::from_iter(ring.iter().map(|&i| mesh.points.get(i as usize))),
+                    ring.iter().map(|&i| mesh.points.get(i as usize)).collect::<Vec<_>>(),
                     corners,
                     "{level} {index}"
                 );
@@ -74,7 +74,8 @@ fn faceted_area(level: Level, index: u64, depth: i32) -> f64 {
 #[test]
 fn true_areas_agree_within_a_millionth() {
     for level in GridKind::Disdyakis.levels() {
-        let (depth, mut checked) = ((26 - level.resolution()).min(6), 0);
+        let depth = (26 - level.resolution()).min(6);
+        let mut checked = 0;
         for index in awkward_cells(level).into_iter().step_by(7) {
             // Each level of facets leaves a quarter of the error, so two of them give the limit.
             let area = (4.0 * faceted_area(level, index, depth)
@@ -116,7 +117,8 @@ fn outlines_have_the_cells_area_and_run_counter_clockwise() {
 #[test]
 fn a_centre_maps_back_and_batches_agree() {
     for level in all_levels() {
-        let (cells, mut centers) = (awkward_cells(level), Points::default());
+        let cells = awkward_cells(level);
+        let mut centers = Points::default();
         level.centers(&cells, &mut centers);
         for (&index, center) in cells.iter().zip(centers.iter()) {
             assert_eq!(center, level.center(index), "{level} {index}");
@@ -130,7 +132,8 @@ fn neighbours_are_mutual_and_share_their_side_exactly() {
     each_cell(|level, index| {
         for (k, next) in level.neighbors(index).into_iter().enumerate() {
             let back = level.neighbors(next).iter().position(|&back| back == index).expect("mutual");
-            let (mut side, mut reverse) = (Vec::new(), Vec::new());
+            let mut side = Vec::new();
+            let mut reverse = Vec::new();
             level.side(index, k, &mut side);
             level.side(next, back, &mut reverse);
             reverse.reverse();
@@ -142,7 +145,8 @@ fn neighbours_are_mutual_and_share_their_side_exactly() {
 #[test]
 fn points_just_inside_the_outline_are_in_the_cell() {
     each_cell(|level, index| {
-        let (center, outline) = (level.center(index), level.outline(index));
+        let center = level.center(index);
+        let outline = level.outline(index);
         for &p in outline.iter().step_by(1 + outline.len() / 8) {
             assert!(p.angle(center) <= level.cell_radius(), "{level} {index}");
             assert_eq!(level.locate((p * 0.99 + center * 0.01).unit()), index, "{level}");
@@ -155,8 +159,8 @@ fn a_ring_is_the_cells_that_share_a_corner() {
     each_cell(|level, index| {
         let corners = |index| level.outline(index).iter().map(|p| p.key()).collect::<BTreeSet<_>>();
         if level.aperture() == 4 && level.resolution() % 5 == 2 {
-            let (own, mut disk) =
-                (corners(index), compact::disk(level.cell(index), 5, &Work::default()).unwrap());
+            let own = corners(index);
+            let mut disk = compact::disk(level.cell(index), 5, &Work::default()).unwrap();
             disk.retain(|&next| next != index && !corners(next).is_disjoint(&own));
             let mut ring = level.ring(index).to_vec();
             ring.sort_unstable();
@@ -171,7 +175,7 @@ fn patches_give_every_cell_its_true_ring() {
         all_levels().filter(|level| (15_000..150_000).contains(&level.count()) || level.count() == 590_492)
     {
         let layer = Layer::from_sorted(level, all_cells(level).map(|index| (index, index as f64)));
-        let check = |patch: &dggs_core::layer::Patch, seen: &mut usize| {
+        let check = |patch: &crate::layer::Patch, seen: &mut usize| {
             for place in patch.present() {
                 let ring: Vec<u64> = patch.ring(place).map(|next| patch.values[next] as u64).collect();
                 assert_eq!(ring[..], level.ring(patch.values[place] as u64)[..], "{level}");
@@ -187,7 +191,8 @@ fn patches_give_every_cell_its_true_ring() {
 #[test]
 fn bounds_hold_all_descendants() {
     each_cell(|level, index| {
-        let (center, inner) = (level.center(index), level.bound(index).center);
+        let center = level.center(index);
+        let inner = level.bound(index).center;
         for node in level.kind().levels().take_while(|node| node.resolution() <= level.resolution()) {
             let cap = node.bound(index / node.span(level));
             assert!(
@@ -259,8 +264,8 @@ fn compacting_a_whole_level_gives_the_roots() {
         let roots: Vec<Cell> =
             all_cells(level.coarsest()).map(|index| level.coarsest().cell(index)).collect();
         assert_eq!(compact::compact(cells.clone(), &Work::default()).unwrap(), roots);
-        let (holed, mut back) =
-            (compact::compact(cells[1..].to_vec(), &Work::default()).unwrap(), Vec::new());
+        let holed = compact::compact(cells[1..].to_vec(), &Work::default()).unwrap();
+        let mut back = Vec::new();
         compact::uncompact(holed, level.resolution(), &Work::default(), |level, indexes| {
             back.extend(indexes.iter().map(|&index| level.cell(index)));
             Ok(())
@@ -278,7 +283,8 @@ proptest! {
         let mut rng = rng(seed);
         let p = anywhere(&mut rng);
         for q in [near(&mut rng, p, 10_f64.powf(exponent)), near(&mut rng, p, far)] {
-            let ([lon1, lat1], [lon2, lat2]) = (p.to_degrees(), q.to_degrees());
+            let [lon1, lat1] = p.to_degrees();
+            let [lon2, lat2] = q.to_degrees();
             let exact: f64 = Geodesic::wgs84().inverse(lat1, lon1, lat2, lon2);
             prop_assert!((ellipsoid::distance(p, q) - exact).abs() < 1e-4, "{} {exact}", ellipsoid::distance(p, q));
         }

@@ -1,18 +1,18 @@
-use dggs_core::GridKind;
-use dggs_core::generalize::{ClassMap, Criteria, GeneralizeOptions, Source, cost, generalize, random_moves};
-use dggs_core::geometry::Vec3;
-use dggs_core::grid::{Level, compact};
-use dggs_core::layer::Layer;
-use dggs_core::work::Work;
 use proptest::prelude::*;
 use rand::Rng;
 
-use crate::support::*;
-use crate::workloads::NoCrs;
+use crate::GridKind;
+use crate::generalize::{ClassMap, Criteria, GeneralizeOptions, Source, cost, generalize, random_moves};
+use crate::geometry::Vec3;
+use crate::grid::{Level, compact};
+use crate::layer::Layer;
+use crate::testing::*;
+use crate::work::Work;
 
 /// Random classes on the cells around a place, a tenth of which are missing.
 fn speckled(seed: u64, grid: usize, rings: i32, classes: u32) -> Layer {
-    let (mut rng, level) = (rng(seed), Level::new(GridKind::ALL[grid], 10).unwrap());
+    let mut rng = rng(seed);
+    let level = Level::new(GridKind::ALL[grid], 10).unwrap();
     let place = if seed.is_multiple_of(3) { level.center(0) } else { Vec3::from_degrees(10.0, 45.0) };
     let mut cells = compact::disk(level.cell(level.locate(place)), rings, &Work::default()).unwrap();
     cells.retain(|_| rng.random_bool(0.9));
@@ -50,9 +50,11 @@ proptest! {
 #[test]
 fn small_maps_reach_the_optimum_of_all_maps() {
     for seed in 0..50 {
-        let (grid, work) = (seed as usize % 5, Work::default());
+        let grid = seed as usize % 5;
+        let work = Work::default();
         let layer = speckled(seed, grid, if grid == 0 { 2 } else { 1 }, 3);
-        let (map, options) = (map_of(&layer), options(&layer, 3.0, None, seed));
+        let map = map_of(&layer);
+        let options = options(&layer, 3.0, None, seed);
         let mut present = layer.values().to_vec();
         present.sort_by(f64::total_cmp);
         present.dedup();

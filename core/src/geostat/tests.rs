@@ -1,13 +1,10 @@
-use dggs_core::geometry::{Tangent, Vec3};
-use dggs_core::geostat::{
-    Estimate, Kriging, Samples, Search, Variogram, cross_validate, empirical_variogram,
-};
-use dggs_core::survey::Fusion;
-use dggs_core::work::Work;
 use proptest::prelude::*;
 use rand::Rng;
 
-use crate::support::*;
+use crate::geometry::{Tangent, Vec3};
+use crate::geostat::{Estimate, Kriging, Samples, Search, Variogram, cross_validate, empirical_variogram};
+use crate::testing::*;
+use crate::work::Work;
 
 fn scattered(seed: u64, count: usize) -> Samples {
     let mut rng = rng(seed);
@@ -42,7 +39,8 @@ fn twin(
     search: Search,
     gamma: impl Fn(f64) -> f64,
 ) -> Estimate {
-    let (points, at) = (&samples.points, samples.points[target]);
+    let points = &samples.points;
+    let at = samples.points[target];
     let mut others: Vec<usize> = (0..points.len()).filter(|&i| i != target).collect();
     others.sort_by(|&a, &b| at.chord2(points[a]).total_cmp(&at.chord2(points[b])));
     let quadrant = |i: usize| (points[i].x < at.x, points[i].y < at.y);
@@ -81,7 +79,8 @@ proptest! {
 
     #[test]
     fn kriging_equals_the_textbook(seed: u64, points in 2..120_usize, neighbors in 1..24, model in 0..5_usize, sectors: bool) {
-        let (samples, (name, correlation)) = (scattered(seed, points), MODELS[model]);
+        let samples = scattered(seed, points);
+        let (name, correlation) = MODELS[model];
         let variogram: Variogram = format!(r#"{{"model": {name}, "nugget": 0.3, "psill": 2, "range": 70}}"#).parse().unwrap();
         let search = if sectors { Search::Sectors } else { Search::Nearest };
         let options = Kriging { variogram: Some(variogram), neighbors, search, ..Kriging::default() };
@@ -102,14 +101,5 @@ proptest! {
             prop_assert_eq!(lag.pairs as usize, halves.len());
             prop_assert!((lag.semivariance - halves.iter().sum::<f64>() / halves.len() as f64).abs() < 1e-9);
         }
-    }
-
-    #[test]
-    fn weighted_fusion_is_the_inverse_variance_mean(pairs in prop::collection::vec((-1e3..1e3, 1e-6..1e3), 1..20)) {
-        let estimates = pairs.iter().map(|&(value, variance)| Estimate { value, variance });
-        let fused = estimates.reduce(|a, b| Fusion::Weighted.join(a, b)).unwrap();
-        let precision: f64 = pairs.iter().map(|pair| 1.0 / pair.1).sum();
-        prop_assert!((fused.variance * precision - 1.0).abs() < 1e-12);
-        prop_assert!((fused.value - pairs.iter().map(|pair| pair.0 / pair.1).sum::<f64>() / precision).abs() < 1e-9);
     }
 }

@@ -1,13 +1,13 @@
-use dggs_core::GridKind;
-use dggs_core::distance::{DistanceOptions, nearest_distance, transform};
-use dggs_core::geometry::{PartKind, Vec3};
-use dggs_core::grid::{Level, compact};
-use dggs_core::walk::{Mode, Selection, cover_set};
-use dggs_core::work::Work;
 use geo::Contains;
 use proptest::prelude::*;
 
-use crate::support::*;
+use crate::GridKind;
+use crate::distance::{DistanceOptions, nearest_distance, transform};
+use crate::geometry::{PartKind, Vec3};
+use crate::grid::{Level, compact};
+use crate::testing::*;
+use crate::walk::{Mode, Selection, cover_set};
+use crate::work::Work;
 
 /// In the gnomonic plane great circles are straight, so a planar test is the twin of the spherical one.
 fn holds(ring: &[Vec3], center: Vec3, p: Vec3) -> bool {
@@ -19,8 +19,8 @@ fn holds(ring: &[Vec3], center: Vec3, p: Vec3) -> bool {
 
 /// A random place, or a pole, 180 degrees or a vertex of the icosahedron.
 fn scene(seed: u64, grid: usize, depth: f64) -> (Level, Vec3, Vec<Vec3>, Vec<u64>) {
-    let (mut rng, levels) =
-        (rng(seed), GridKind::ALL[grid].levels().filter(|level| level.count() > 20_000).collect::<Vec<_>>());
+    let mut rng = rng(seed);
+    let levels = GridKind::ALL[grid].levels().filter(|level| level.count() > 20_000).collect::<Vec<_>>();
     let level = levels[(depth * levels.len() as f64) as usize];
     let special =
         [Vec3::new(0.0, 0.0, 1.0), Vec3::from_degrees(180.0, -17.0), level.center(0), anywhere(&mut rng)];
@@ -49,7 +49,8 @@ proptest! {
     #[test]
     fn a_signed_buffer_equals_brute_force(seed: u64, grid in 0..5_usize, depth in 0.0..1.0) {
         let (level, center, ring, nearby) = scene(seed, grid, depth);
-        let (polygon, max) = (shape(PartKind::Shell, &ring), 3.0 * level.spacing());
+        let polygon = shape(PartKind::Shell, &ring);
+        let max = 3.0 * level.spacing();
         let options = DistanceOptions { base: 1, target: level, region: None, use_spheroid: true, signed: true, max_distance: Some(max) };
         let mut found = Vec::new();
         transform(&polygon, &options, &Work::default(), |batch| {

@@ -1,13 +1,11 @@
-use dggs_core::geometry::wkb;
-use dggs_core::grid::Level;
-use dggs_core::layer::Layer;
-use dggs_core::layer::format::{Stored, from_text, to_bytes, to_text};
-use dggs_core::raster::Band;
-use dggs_core::work::{Stop, Work};
-use dggs_core::{Cell, GridKind};
 use proptest::prelude::*;
 
-use crate::support::*;
+use crate::grid::Level;
+use crate::layer::Layer;
+use crate::layer::format::{Stored, from_text, to_bytes, to_text};
+use crate::testing::*;
+use crate::work::{Stop, Work};
+use crate::{Cell, GridKind};
 
 fn layer() -> impl Strategy<Value = Layer> {
     let value = prop_oneof![
@@ -49,18 +47,4 @@ proptest! {
             prop_assert_eq!(Cell::try_from(i64::from(cell)).unwrap(), cell);
         }
     }
-
-    #[test]
-    fn headers_that_claim_huge_sizes_are_refused(count in 1_000_000_u32.., code in 2_u32..8) {
-        let geometry = [&[1][..], &code.to_le_bytes(), &count.to_le_bytes(), &[255; 64]].concat();
-        prop_assert!(wkb::read(&geometry).is_err());
-        let raster = [&[1, 0, 0, 1, 0][..], &[0; 52], &[255; 4], &[11], &[0; 80]].concat();
-        prop_assert!(Band::read(raster).is_err());
-    }
-}
-
-#[test]
-fn collections_may_nest_without_limit() {
-    let nested = [[1, 7, 0, 0, 0, 1, 0, 0, 0].repeat(1_000_000), wkb::point([1.0, 2.0])].concat();
-    assert_eq!(wkb::read(&nested).unwrap().degrees, [[1.0, 2.0]]);
 }

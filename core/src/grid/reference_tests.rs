@@ -1,9 +1,8 @@
 //! The grids against the implementations that define them.
 
-use dggs_core::geometry::{Vec3, ellipsoid};
-use dggs_core::{Cell, GridKind};
-
-use crate::support::*;
+use crate::geometry::{Vec3, ellipsoid};
+use crate::testing::*;
+use crate::{Cell, GridKind};
 
 #[test]
 fn all_reference_rows_agree() {
@@ -11,8 +10,9 @@ fn all_reference_rows_agree() {
     let rows: Vec<Vec<&str>> = table.lines().skip(1).map(|line| line.split(',').collect()).collect();
     assert_eq!(rows.len(), 1840);
     for row in rows {
-        let (grid, resolution, number) =
-            (row[0].parse().unwrap(), row[1].parse().unwrap(), |i: usize| row[i].parse().unwrap());
+        let grid = row[0].parse().unwrap();
+        let resolution = row[1].parse().unwrap();
+        let number = |i: usize| row[i].parse().unwrap();
         let cell = Cell::at(number(2), number(3), resolution, grid).unwrap();
         assert_eq!(cell.native_id(), row[4], "{row:?}");
         assert_eq!(Cell::from_native_id(row[4], grid, Some(resolution)).unwrap(), cell);
@@ -23,7 +23,8 @@ fn all_reference_rows_agree() {
 
 #[test]
 fn isea3h_agrees_with_rs4dggs() {
-    let (oracle, mut rng) = (rs4dggs::isea3h(), rng(3));
+    let oracle = rs4dggs::isea3h();
+    let mut rng = rng(3);
     for level in GridKind::Isea3h.levels() {
         for cell in awkward_cells(level).into_iter().map(|index| level.cell(index)) {
             let zone = oracle.zone_from_text(&cell.native_id()).unwrap();
@@ -52,11 +53,14 @@ fn isea3h_agrees_with_rs4dggs() {
 fn disdyakis_is_on_the_rtea_projection() {
     // The id of a fine RTEA3H cell tells its rhombus and its place in the plane. There, the centre of one
     // of our cells must be the mean of its corners.
-    let (oracle, level, mut checked) = (rs4dggs::rtea3h(), GridKind::Disdyakis.levels().nth(3).unwrap(), 0);
+    let oracle = rs4dggs::rtea3h();
+    let level = GridKind::Disdyakis.levels().nth(3).unwrap();
+    let mut checked = 0;
     let plane = |p: Vec3| {
         let [lon, lat] = p.to_degrees();
         let id = oracle.zone_from_geo(lat, lon, 32).unwrap().text_id();
-        let (parts, side) = (id.split('-').collect::<Vec<_>>(), 3_i64.pow(16));
+        let parts = id.split('-').collect::<Vec<_>>();
+        let side = 3_i64.pow(16);
         let block = i64::from_str_radix(parts[1], 16).unwrap();
         (
             parts[0].to_owned(),
@@ -66,8 +70,8 @@ fn disdyakis_is_on_the_rtea_projection() {
     for index in all_cells(level).step_by(7) {
         let mut corners = Vec::new();
         level.corners(index, &mut corners);
-        let ((rhombus, center), corners) =
-            (plane(level.center(index)), corners.into_iter().map(plane).collect::<Vec<_>>());
+        let (rhombus, center) = plane(level.center(index));
+        let corners = corners.into_iter().map(plane).collect::<Vec<_>>();
         if corners.iter().all(|corner| corner.0 == rhombus) {
             let mean = corners.iter().fold(Vec3::default(), |sum, corner| sum + corner.1 * (1.0 / 3.0));
             assert!((mean - center).norm() < 1e-7, "cell {index}: {mean:?} {center:?}");
