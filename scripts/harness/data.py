@@ -96,6 +96,14 @@ def basswood(column: int) -> Log:
     return Log.of(rows[:, :2], rows[:, 2] * (FOOT if column == 16 else 1), rows[:, 3])
 
 
+def minnesota() -> Log:
+    """The heights of a combine without RTK. A pass ends where the heading turns from north to south."""
+    rows = np.genfromtxt(path("minnesota/gartner.corn.csv"), delimiter=",", skip_header=1, usecols=(0, 1, 13))
+    northward = np.diff(rows[:, 1], append=rows[-1, 1]) > 0
+    steady = np.convolve(northward, np.ones(5), "same") > 2.5
+    return Log.of(rows[:, :2], rows[:, 2] * FOOT, np.cumsum(np.diff(steady, prepend=steady[0])))
+
+
 def soil_profiles(column: str) -> Log:
     """The top horizon of each of Cook Farm's profiles. Each site counts as a pass."""
     with path("cook-farm/profiles.csv").open() as file:
