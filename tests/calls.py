@@ -62,6 +62,8 @@ USUAL = {
     "track": of_farm("points"),
     "control": of_farm("points"),
     "surveys": of_farm("ARRAY[points]"),
+    "targets": of_farm("field"),
+    "numrange": "numrange(0, 9)",
     "passes": of_farm("lines"),
     "dggs_simulate_dem reference": of_farm("points"),
 }

@@ -47,3 +47,27 @@ pub fn normal_cdf(z: f64) -> f64 {
 pub fn normal_quantile(p: f64) -> f64 {
     -SQRT_2 * puruspe::inverfc(2.0 * p)
 }
+
+/// The root of the mean square.
+pub fn rms(values: impl IntoIterator<Item = f64>) -> f64 {
+    let (sum, count) = values.into_iter().fold((0.0, 0.0), |(sum, count), v| (sum + v * v, count + 1.0));
+    f64::sqrt(sum / count)
+}
+
+/// The median, or `None` of nothing.
+pub fn median_of(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    (!values.is_empty()).then(|| median(&mut values))
+}
+
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+/// The quantile of Student's t, by the first terms of Fisher's expansion. From 5 degrees of freedom on it is
+/// within 2% at 97.5%.
+pub fn student_quantile(p: f64, freedom: f64) -> f64 {
+    let z = normal_quantile(p);
+    z + (z.powi(3) + z) / (4.0 * freedom)
+        + (5.0 * z.powi(5) + 16.0 * z.powi(3) + 3.0 * z) / (96.0 * freedom * freedom)
+}

@@ -136,12 +136,10 @@ def layer(db: Database, name: str, resolution: int | None, grid: str = "disdyaki
     return str(db.value(query, files.raster(db, path(name)), resolution, grid, method))
 
 
-def krige_at(db: Database, known: Log, wanted: Log, variogram: str | None = None, search: str = "sectors") -> Any:
-    """Our value and variance at each wanted point, by way of the finest cell that holds it."""
-    query = """WITH points AS (SELECT path[1] AS n, dggs_cell(geom, 26) AS cell FROM ST_Dump(%s::geometry))
-               SELECT value, variance FROM points JOIN dggs_krige(
-                   %s, 26, (SELECT dggs_union(cell) FROM points), %s, search => %s) USING (cell) ORDER BY n"""
-    return np.array(db.rows(query, wanted.sql(), known.sql(), variogram, search)).T
+def krige_at(db: Database, known: Log, wanted: Log, variogram: str | None = None) -> Any:
+    """Our value and variance at each wanted point."""
+    query = "SELECT value, variance FROM dggs_krige_at(%s, %s, %s) ORDER BY seq"
+    return np.array(db.rows(query, known.sql(), wanted.sql(), variogram)).T
 
 
 def rms(errors: Any) -> float:

@@ -55,6 +55,8 @@ pub struct Shape {
     pub degrees: Vec<[f64; 2]>,
     /// The Z of each vertex, or fewer if some have none.
     heights: Vec<f64>,
+    /// The same for M.
+    pub(super) measures: Vec<f64>,
 }
 
 impl Shape {
@@ -147,16 +149,27 @@ impl Shape {
         ))
     }
 
-    /// The Z of every vertex.
-    pub fn heights(&self, name: &str) -> Result<&[f64]> {
+    /// The M of every vertex, if all have a finite one.
+    pub fn times(&self) -> Option<&[f64]> {
+        let is_whole = self.measures.len() == self.vertices.len();
+        (is_whole && self.measures.iter().all(|time| time.abs() < crate::check::MAX_VALUE))
+            .then_some(&self.measures)
+    }
+
+    /// The Z of every vertex, which may be NaN or of any size.
+    pub fn raw_heights(&self, name: &str) -> Result<&[f64]> {
         if self.heights.len() < self.vertices.len() {
             return Err(Error::invalid(
                 format!("{name} has no Z coordinate"),
                 "Put each value in its point's Z, for example with ST_Force3D(geom, value).",
             ));
         }
-        match self.heights.iter().position(|height| height.is_nan() || height.abs() > crate::check::MAX_VALUE)
-        {
+        Ok(&self.heights)
+    }
+
+    /// The Z of every vertex.
+    pub fn heights(&self, name: &str) -> Result<&[f64]> {
+        match self.raw_heights(name)?.iter().position(|z| z.is_nan() || z.abs() > crate::check::MAX_VALUE) {
             None => Ok(&self.heights),
             Some(i) => Err(Error::invalid(
                 format!("point {} of {name} has the Z value {}", i + 1, show(self.heights[i])),

@@ -32,6 +32,12 @@ impl Vec3 {
         Self { x, y, z }
     }
 
+    /// Of at least one vector.
+    pub fn mean(all: impl ExactSizeIterator<Item = Self>) -> Self {
+        let share = 1.0 / all.len() as f64;
+        all.fold(Self::default(), |sum, p| sum + p) * share
+    }
+
     /// Longitudes that differ by whole turns give the same bits.
     pub fn from_degrees(lon: f64, lat: f64) -> Self {
         let lon = if lon > 180.0 {

@@ -33,7 +33,7 @@ fn malformed() -> Error {
     Error::new(ErrorKind::InvalidBytes, "the geometry's binary form is malformed", "Pass a PostGIS geometry.")
 }
 
-/// Refuses any SRID but 4326, unless the geometry is empty. M is dropped.
+/// Refuses any SRID but 4326, unless the geometry is empty.
 pub fn read(bytes: &[u8]) -> Result<Shape> {
     let mut reader = Reader::new(bytes);
     let mut shape = Shape::default();
@@ -48,12 +48,14 @@ pub fn read(bytes: &[u8]) -> Result<Shape> {
         }
         let count = |reader: &mut Reader| reader.u32().ok_or_else(malformed);
         let mut push = |reader: &mut Reader, kind, len| {
-            let points = read_points(reader, len, code).ok_or_else(malformed)?;
+            let mut measures = Vec::new();
+            let points = read_points(reader, len, code, &mut measures).ok_or_else(malformed)?;
             // POINT EMPTY is written as two NaNs.
             if kind == PartKind::Point && points[0].0.iter().all(|part| part.is_nan()) {
                 return Ok(());
             }
             check_srid(srid)?;
+            shape.measures.append(&mut measures);
             shape.push(kind, points)
         };
         match code & TYPE_BITS {
@@ -100,11 +102,12 @@ pub fn straighten_empty_curves(bytes: &mut [u8]) -> Result<()> {
             (CIRCULAR_STRING | COMPOUND_CURVE, 0) => changes.push((type_byte, LINE)),
             (CURVE_POLYGON, 0) => changes.push((type_byte, POLYGON)),
             (POINT | LINE | CIRCULAR_STRING, _) => {
-                drop(read_points(&mut reader, count, code).ok_or_else(malformed)?);
+                read_points(&mut reader, count, code, &mut Vec::new()).ok_or_else(malformed)?;
             }
             (POLYGON | TRIANGLE, _) => {
                 for _ in 0..count {
-                    reader.u32().and_then(|len| read_points(&mut reader, len, code)).ok_or_else(malformed)?;
+                    let len = reader.u32().ok_or_else(malformed)?;
+                    read_points(&mut reader, len, code, &mut Vec::new()).ok_or_else(malformed)?;
                 }
             }
             (MULTI_CURVE | MULTI_SURFACE, _) => {
@@ -118,12 +121,17 @@ pub fn straighten_empty_curves(bytes: &mut [u8]) -> Result<()> {
     Ok(())
 }
 
-fn read_points(reader: &mut Reader, len: u32, code: u32) -> Option<Vec<([f64; 2], Option<f64>)>> {
+fn read_points(
+    reader: &mut Reader,
+    len: u32,
+    code: u32,
+    measures: &mut Vec<f64>,
+) -> Option<Vec<([f64; 2], Option<f64>)>> {
     let mut point = || {
         let position = [reader.f64()?, reader.f64()?];
         let height = if code & HAS_Z != 0 { Some(reader.f64()?) } else { None };
         if code & HAS_M != 0 {
-            reader.f64()?;
+            measures.push(reader.f64()?);
         }
         Some((position, height))
     };

@@ -44,26 +44,13 @@ pub fn empirical_variogram(
         return Ok(Vec::new());
     }
     let count = check::between("cutoff / lag", (cutoff / lag * (1.0 - ROUNDING)).ceil(), 0.0, MOST_LAGS)?;
-    lags(
-        samples,
-        cutoff,
-        MOST_PAIRS,
-        (count as usize).max(1),
-        |distance| (distance / lag * (1.0 - ROUNDING)) as usize,
-        work,
-    )
+    lags(samples, cutoff, lag, (count as usize).max(1), work)
 }
 
-/// Sorts the pairs within `cutoff` into `count` lags. Where that would mean looking at more than `budget`
-/// pairs, it uses a fixed random share of the points.
-pub(super) fn lags(
-    samples: &Samples,
-    cutoff: f64,
-    budget: f64,
-    count: usize,
-    lag_of: impl Fn(f64) -> usize + Sync,
-    work: &Work,
-) -> Result<Vec<Lag>> {
+/// Sorts the pairs within `cutoff` into `count` lags. Where that would mean looking at more than
+/// [`MOST_PAIRS`], it uses a fixed random share of the points.
+fn lags(samples: &Samples, cutoff: f64, width: f64, count: usize, work: &Work) -> Result<Vec<Lag>> {
+    let lag_of = |distance: f64| (distance / width * (1.0 - ROUNDING)) as usize;
     let mut points: Vec<(Vec3, f64)> =
         samples.points.iter().copied().zip(samples.values.iter().copied()).collect();
     work.sort_by(&mut points, |a, b| a.0.x.total_cmp(&b.0.x))?;
@@ -75,9 +62,9 @@ pub(super) fn lags(
         end += points[end..].iter().take_while(|q| q.0.x <= p.x + cutoff).count();
         pairs += (end - i - 1) as f64;
     }
-    if pairs > budget {
+    if pairs > MOST_PAIRS {
         let mut rng = ChaCha8Rng::seed_from_u64(0);
-        points.retain(|_| rng.random_bool((budget / pairs).sqrt()));
+        points.retain(|_| rng.random_bool((MOST_PAIRS / pairs).sqrt()));
     }
     let sum = |range: std::ops::Range<usize>| {
         let mut sums = vec![Lag::default(); count];
@@ -96,7 +83,7 @@ pub(super) fn lags(
         Ok(sums)
     };
     let mut lags = vec![Lag::default(); count];
-    let nanos = POINT_NANOS + PAIR_NANOS * pairs.min(budget) / points.len().max(1) as f64;
+    let nanos = POINT_NANOS + PAIR_NANOS * pairs.min(MOST_PAIRS) / points.len().max(1) as f64;
     work.for_chunks(points.len(), nanos, sum, |sums| {
         lags.iter_mut().zip(sums).for_each(|(lag, sum)| lag.add(sum));
     })?;

@@ -1,151 +1,92 @@
-//! Fits a variogram as an expert would: least squares propose models, and held-out points judge them.
+//! Fits a variogram unaided.
 
-use super::empirical::{Lag, lags};
 use super::search::Tree;
-use super::trial::Trial;
+use super::trial::{Fit, Trial};
 use super::{Model, Samples, Variogram};
 use crate::work::Work;
 use crate::{Result, stats};
 
-/// The usual rule of thumb for a lag.
-const LEAST_PAIRS: u64 = 30;
 /// With fewer points than this, a fit would only follow chance.
-const FEW: usize = 12;
-/// The lags reach a little further than gstat's third of the extent.
-const EXTENT_PER_CUTOFF: f64 = 2.5;
-/// A fit looks at no more pairs, which take some 60 ms.
-const MOST_PAIRS: f64 = 2e7;
-/// They span a factor of a thousand.
-const LAGS: usize = 40;
-/// About how long it takes to tune and judge one model.
-const TRIAL_NANOS: f64 = 1e7;
-/// The range is scanned in so many equal ratios, from the shortest lag to this many times the longest.
-const RANGE_STEPS: u32 = 200;
-const LONGEST_RANGE: f64 = 10.0;
+pub(super) const FEW: usize = 12;
+/// A later model has to lower the loss by so much: it must be e times as likely.
+const CLEARLY_BETTER: f64 = 2.0;
+/// Kriging that leaves this share of the variance is hardly better than the mean.
+const LITTLE_STRUCTURE: f64 = 0.95;
 
-/// The models to try, each with its smoothness. A later one has to be clearly better than those before it.
-/// The Gaussian model is never chosen unasked: it overshoots in gaps that no trial has.
-fn candidates(model: Option<Model>) -> Vec<(Model, f64)> {
+/// The models to try. The Gaussian is never chosen unasked: it overshoots in gaps that no trial has.
+pub(super) fn candidates(model: Option<Model>) -> Vec<Variogram> {
+    let matern = |smoothness| Variogram::unit(Model::Matern, smoothness, 1.0);
+    let plain = |model| Variogram::unit(model, 0.0, 1.0);
     match model {
-        None => vec![(Model::Exponential, 0.0), (Model::Spherical, 0.0), (Model::Matern, 1.5)],
-        Some(Model::Matern) => {
-            [0.5, 1.5, 1.0, 0.25, 2.5].map(|smoothness| (Model::Matern, smoothness)).to_vec()
-        }
-        Some(model) => vec![(model, 0.0)],
+        None => vec![plain(Model::Exponential), plain(Model::Spherical), matern(1.5), matern(2.5)],
+        Some(Model::Matern) => [0.5, 1.5, 1.0, 0.25, 2.5].map(matern).to_vec(),
+        Some(model) => vec![plain(model)],
     }
 }
 
-/// The best variogram of one model, or of any.
+/// The likeliest of some models, each tuned from where it is.
+pub(super) fn likeliest(
+    trial: &Trial,
+    starts: &[Variogram],
+    values: &[f64],
+    columns: &[&[f64]],
+    work: &Work,
+) -> Result<Option<Fit>> {
+    let stop = work.stop;
+    let tune = |start| trial.tune(start, values, columns, stop);
+    let fits =
+        work.map_chunks(starts.len(), trial.nanos(), |range| starts[range].iter().map(tune).collect())?;
+    let is_better = |next: &Fit, best: &Fit| next.regression.loss < best.regression.loss - CLEARLY_BETTER;
+    Ok(fits.into_iter().flatten().reduce(|best, next| if is_better(&next, &best) { next } else { best }))
+}
+
+/// The best variogram of one model, or of any. It is isotropic.
 pub fn fit_variogram(samples: &Samples, model: Option<Model>, work: &Work) -> Result<Variogram> {
-    Ok(fit(samples, model, work)?.0)
+    let samples = samples.without_copies(work)?;
+    fit(&samples, &Tree::new(samples.points.iter().copied(), work.stop)?, model, work)
 }
 
-/// The variogram, which is isotropic, and the tree of the samples if the fit needed it.
-pub(super) fn fit(samples: &Samples, model: Option<Model>, work: &Work) -> Result<(Variogram, Option<Tree>)> {
-    let candidates = candidates(model);
-    let extent = samples.extent().max(1.0);
+/// A variogram for values that allow no fit, with a NOTICE. `None` if they do.
+pub(super) fn guess(samples: &Samples, kind: &Variogram, work: &Work) -> Option<Variogram> {
+    let count = samples.points.len();
     let (min, max) = stats::min_max(samples.values.iter().copied());
-    let guess = |sill: f64, why: &str| {
-        work.host.notice(
-            &format!("{why}, so the fitted variogram says little"),
-            "Pass a variogram if you know one.",
-        );
-        Ok((Variogram::unit(candidates[0].0, candidates[0].1, extent).scaled(sill), None))
+    let why = match count {
+        _ if min == max => "all the values are equal".to_owned(),
+        ..FEW => format!("there are only {count} places with a value"),
+        _ => return None,
     };
-    if min == max {
-        return guess(0.0, "all the values are equal");
-    }
-    let variance = stats::variance(&samples.values);
-    // Each lag is a fifth longer than the one before, since the short ones matter most to kriging.
-    let cutoff = extent / EXTENT_PER_CUTOFF;
-    let lag_of = |distance: f64| quarter_octaves(cutoff / distance);
-    let (tree, lags) = work.beside(
-        super::search::BUILD_NANOS * samples.points.len() as f64,
-        |work| Tree::new(samples.points.iter().copied(), work.stop),
-        || lags(samples, cutoff, MOST_PAIRS, LAGS, lag_of, work).map(pooled),
-    )?;
-    if samples.points.len() < FEW || lags.len() < 2 {
-        return guess(variance, &format!("there are only {} places with a value", samples.points.len()));
-    }
-    let trial = Trial::new(samples, &tree, &lags, work)?;
-    let judged = work.map_chunks(candidates.len(), TRIAL_NANOS, |range| {
-        let fit = |&(model, smoothness)| {
-            trial.refine(least_squares(Variogram::unit(model, smoothness, 1.0), &lags, variance))
-        };
-        Ok(candidates[range].iter().map(fit).collect())
-    })?;
-    let margin = trial.margin();
-    let best = judged.into_iter().reduce(|best, next| if next.1 < best.1 - margin { next } else { best });
-    let best = best.expect("there is a candidate").0;
-    if !trial.shows_structure(&best) {
+    work.host
+        .notice(&format!("{why}, so the fitted variogram says little"), "Pass a variogram if you know one.");
+    let sill = if min == max { 0.0 } else { stats::variance(&samples.values) };
+    Some(with_replicates(kind.with(samples.extent().max(1.0), 0.0).scaled(sill), samples))
+}
+
+pub(super) fn with_replicates(mut variogram: Variogram, samples: &Samples) -> Variogram {
+    variogram.nugget = samples.replicates.nugget(variogram.nugget);
+    variogram
+}
+
+/// Tells the user if held-out values are missed by nearly as much as by their mean.
+pub(super) fn explain_little_structure(rmse: f64, values: &[f64], work: &Work) {
+    if rmse * rmse > LITTLE_STRUCTURE * stats::variance(values) {
         work.host.notice(
             "the values show little spatial structure, so the fitted variogram says little",
             "Kriging will give nearly a local mean. Closer samples may show more.",
         );
     }
-    Ok((best, Some(tree)))
 }
 
-/// About four times the logarithm to base 2 of a ratio of at least 1, rounded down. A float's exponent and the
-/// first two bits of its fraction are just that, and no logarithm could be taken as quickly for every pair.
-fn quarter_octaves(ratio: f64) -> usize {
-    const FRACTION_BITS_DROPPED: u32 = 50;
-    (ratio.to_bits().saturating_sub(1_f64.to_bits()) >> FRACTION_BITS_DROPPED) as usize
-}
-
-/// From the shortest distance on, joins lags until each has enough pairs.
-fn pooled(lags: Vec<Lag>) -> Vec<Lag> {
-    let mut pooled: Vec<Lag> = Vec::new();
-    for lag in lags.into_iter().rev() {
-        match pooled.last_mut().filter(|last| last.pairs < LEAST_PAIRS) {
-            Some(last) => {
-                last.pairs += lag.pairs;
-                let share = lag.pairs as f64 / last.pairs as f64;
-                last.distance += share * (lag.distance - last.distance);
-                last.semivariance += share * (lag.semivariance - last.semivariance);
-            }
-            None => pooled.push(lag),
-        }
+/// `tree` holds the samples' points.
+pub(crate) fn fit(samples: &Samples, tree: &Tree, model: Option<Model>, work: &Work) -> Result<Variogram> {
+    let kinds = candidates(model);
+    if let Some(guessed) = guess(samples, &kinds[0], work) {
+        return Ok(guessed);
     }
-    pooled
-}
-
-struct Fit {
-    misfit: f64,
-    range: f64,
-    nugget: f64,
-    psill: f64,
-}
-
-/// Scans the range. For each, the nugget and the partial sill are a linear fit, weighted as gstat's default.
-fn least_squares(mut variogram: Variogram, lags: &[Lag], variance: f64) -> Variogram {
-    let shortest = lags[0].distance.max(crate::check::MIN_LENGTH);
-    let longest = lags[lags.len() - 1].distance.max(crate::check::MIN_LENGTH);
-    let weights: Vec<f64> = lags.iter().map(|lag| lag.pairs as f64 / lag.distance.powi(2)).collect();
-    let mut best = Fit { misfit: f64::INFINITY, range: longest, nugget: 0.0, psill: variance };
-    for step in 0..=RANGE_STEPS {
-        let range =
-            shortest * (LONGEST_RANGE * longest / shortest).powf(f64::from(step) / f64::from(RANGE_STEPS));
-        let mut rise: Vec<f64> = lags.iter().map(|lag| (lag.distance / range).powi(2)).collect();
-        variogram.correlate(&mut rise, 1.0);
-        let mean = |term: &dyn Fn(f64, f64) -> f64| {
-            let terms = (0..lags.len()).map(|k| weights[k] * term(1.0 - rise[k], lags[k].semivariance));
-            terms.sum::<f64>() / weights.iter().sum::<f64>()
-        };
-        let x = mean(&|x, _| x);
-        let y = mean(&|_, y| y);
-        let xx = mean(&|x, _| x * x);
-        let xy = mean(&|x, y| x * y);
-        let psill = (xy - x * y) / (xx - x * x);
-        for (nugget, psill) in [(y - psill * x, psill), (0.0, xy / xx), (y, 0.0)] {
-            let misfit = mean(&|x, y| (nugget + psill * x - y).powi(2));
-            if nugget >= 0.0 && psill >= 0.0 && nugget + psill > 0.0 && misfit < best.misfit {
-                best = Fit { misfit, range, nugget, psill };
-            }
-        }
-    }
-    variogram.range = best.range;
-    variogram.nugget = best.nugget;
-    variogram.psill = best.psill;
-    variogram
+    let trial = Trial::new(samples, tree, work.stop)?;
+    let starts: Vec<Variogram> = kinds.iter().map(|kind| trial.start(kind)).collect();
+    let best = likeliest(&trial, &starts, &samples.values, &[], work)?.expect("a mean can always be fitted");
+    let outcome = trial.judge(&best, &samples.values, &[]);
+    explain_little_structure(outcome.rmse(), &samples.values, work);
+    let sill = trial.sill(&best, &outcome);
+    Ok(with_replicates(best.variogram.scaled(sill), samples))
 }

@@ -1,16 +1,18 @@
 //! Ordinary and simple kriging, at cells and at the points themselves.
 
+use std::borrow::Cow;
 use std::str::FromStr;
 
+use super::fill::{Estimator, fill};
 use super::fit::fit;
 use super::samples::cells_to_fill;
 use super::search::{Found, Query, Tree};
 use super::solve::{Data, Neighborhoods, Systems};
-use super::{Estimate, Samples, Variogram};
+use super::{Estimate, Model, Samples, Variogram};
 use crate::geometry::ellipsoid::MEAN_RADIUS;
-use crate::geometry::{Cap, Shape, Vec3};
+use crate::geometry::{Cap, Points, Shape, Vec3};
 use crate::grid::Level;
-use crate::walk::{self, Batch, Block, Selection, Visitor};
+use crate::walk::Batch;
 use crate::work::Work;
 use crate::{Error, Result, check};
 
@@ -21,9 +23,10 @@ const NEIGHBOR_NANOS: f64 = 100.0;
 const CUBIC_NANOS: f64 = 0.06;
 /// An angle is at most this much longer on the ellipsoid than on the mean sphere.
 const ELLIPSOID_MARGIN: f64 = 1.01;
-/// A block of cells takes no longer, so that a cancel is seen soon, and has at most so many cells.
-const BLOCK_NANOS: f64 = 2e7;
-const BLOCK_CELLS: f64 = 1024.0;
+/// The linear model is tried between so many pairs of points. It has failed if it promises less than this
+/// share of the variance of a valid model that starts as it does.
+const VALIDITY_PROBES: usize = 200;
+const LEAST_VARIANCE_SHARE: f64 = 0.7;
 
 /// How a target's neighbours are picked.
 #[derive(Clone, Copy, PartialEq)]
@@ -63,6 +66,13 @@ impl Default for Kriging {
     }
 }
 
+impl Kriging {
+    /// A given variogram takes the samples as they are. A fit counts each composite sample once.
+    pub(super) fn counted<'a>(&self, samples: &'a Samples, work: &Work) -> Result<Cow<'a, Samples>> {
+        if self.variogram.is_some() { Ok(Cow::Borrowed(samples)) } else { samples.without_copies(work) }
+    }
+}
+
 /// How many of `points` a system takes.
 pub(crate) fn neighbor_count(neighbors: i32, points: usize) -> Result<usize> {
     let count = check::count("neighbors", neighbors.into(), 1, i32::MAX as usize)?.min(points);
@@ -81,8 +91,7 @@ pub(crate) fn nanos(neighbors: usize) -> f64 {
 
 pub(crate) struct Kriger<'a> {
     pub samples: &'a Samples,
-    variogram: Variogram,
-    stretched: Vec<Vec3>,
+    pub variogram: Variogram,
     pub tree: Tree,
     data: Data<'a>,
     neighbors: usize,
@@ -99,24 +108,42 @@ impl<'a> Kriger<'a> {
             .transpose()?;
         let max_distance =
             options.max_distance.map_or(Ok(f64::INFINITY), |max| check::non_negative("max_distance", max))?;
-        let (variogram, tree) = match options.variogram.clone() {
-            Some(variogram) => (variogram, None),
-            None => fit(samples, None, work)?,
-        };
-        let stretched: Vec<Vec3> = samples.points.iter().copied().map(variogram.stretch()).collect();
-        let searched = if options.search == Search::Sectors { &stretched } else { &samples.points };
-        let tree = tree.map_or_else(|| Tree::new(searched.iter().copied(), work.stop), Ok)?;
+        let searched = options.variogram.as_ref().filter(|_| options.search == Search::Sectors);
+        let stretch = searched.map(Variogram::stretch);
+        let points = samples.points.iter().map(|&p| stretch.as_ref().map_or(p, |stretch| stretch(p)));
+        let tree = Tree::new(points, work.stop)?;
+        let variogram = options.variogram.clone().map_or_else(|| fit(samples, &tree, None, work), Ok)?;
         let data = Data::new(&samples.values, mean);
-        Ok(Self {
-            samples,
-            variogram,
-            stretched,
-            tree,
-            data,
-            neighbors,
-            max_distance,
-            search: options.search,
-        })
+        let mut kriger =
+            Self { samples, variogram, tree, data, neighbors, max_distance, search: options.search };
+        if kriger.variogram.model == Model::Linear && kriger.fails_as_linear(work)? {
+            kriger.variogram = kriger.variogram.as_spherical();
+            work.host.notice(
+                "the linear model is not valid for these points, so a spherical one with the same slope is used",
+                "A linear model holds on a map only if its range is longer than the way across any neighbours.",
+            );
+        }
+        Ok(kriger)
+    }
+
+    /// A line that levels off is a variogram along a transect, but on a map it can explain more than all.
+    fn fails_as_linear(&self, work: &Work) -> Result<bool> {
+        let points = &self.samples.points;
+        let spherical = self.variogram.as_spherical();
+        let mut found = Found::default();
+        for &p in points.iter().step_by(points.len().div_ceil(VALIDITY_PROBES)) {
+            work.stop.check()?;
+            let near = self.tree.nearest(&self.query(p, 4, f64::INFINITY), &mut found);
+            let amid = (p + points[near[near.len() - 1].1 as usize]) * 0.5;
+            let all = self.neighborhoods([(amid, None)].into_iter());
+            let mut estimates = Vec::new();
+            let unstable = self.solve(&all, &mut estimates);
+            Systems::new(&spherical, points).estimate(&all, &self.data, &mut estimates);
+            if unstable > 0 || estimates[0].variance < LEAST_VARIANCE_SHARE * estimates[1].variance {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// For heights, without a fit. Its tree holds the samples' points as they are.
@@ -141,9 +168,17 @@ impl<'a> Kriger<'a> {
         targets: impl Iterator<Item = (Vec3, Option<u32>)>,
         out: &mut Vec<Estimate>,
     ) -> usize {
+        self.solve(&self.neighborhoods(targets), out)
+    }
+
+    pub fn solve(&self, all: &Neighborhoods, out: &mut Vec<Estimate>) -> usize {
+        Systems::new(&self.variogram, &self.samples.points).estimate(all, &self.data, out)
+    }
+
+    /// The neighbours of each point, without the sample given beside it.
+    pub fn neighborhoods(&self, targets: impl Iterator<Item = (Vec3, Option<u32>)>) -> Neighborhoods {
         let mut all = Neighborhoods::default();
         let mut found = Found::default();
-        let stretch = self.variogram.stretch();
         let reach = self.max_distance * self.max_distance;
         for (p, without) in targets {
             let keep = |id: u32| {
@@ -157,9 +192,9 @@ impl<'a> Kriger<'a> {
                     all.ids.extend(self.tree.nearest(&query, &mut found).iter().map(|entry| entry.1));
                 }
             }
-            all.close(stretch(p));
+            all.close(p);
         }
-        Systems { variogram: &self.variogram, points: &self.stretched }.estimate(&all, &self.data, out)
+        all
     }
 
     /// Whether a sample may be within `metres` of a place.
@@ -169,84 +204,28 @@ impl<'a> Kriger<'a> {
     }
 }
 
-/// Makes one estimate of a place from two.
-pub(crate) type Join<'a> = dyn Fn(Estimate, Estimate) -> Estimate + Sync + 'a;
-
-/// Kriges each set of samples at every cell, and fuses the estimates in turn.
-struct Fill<'a> {
-    krigers: &'a [Kriger<'a>],
-    join: &'a Join<'a>,
-    block: u64,
-}
-
-#[derive(Default)]
-struct Filled {
-    batch: Batch<Estimate>,
-    unstable: usize,
-}
-
-impl Visitor for Fill<'_> {
-    type State = ();
-    type Output = Filled;
-
-    fn enter(&self, (): &(), _: Level, cap: Cap, _: &mut Filled) -> Option<()> {
-        let radius = ELLIPSOID_MARGIN * MEAN_RADIUS * cap.radius;
-        self.krigers
-            .iter()
-            .any(|kriger| kriger.reaches(cap.center, kriger.max_distance + radius))
-            .then_some(())
+impl Estimator for Kriger<'_> {
+    fn nanos(&self) -> f64 {
+        nanos(self.neighbors)
     }
 
-    fn is_block(&self, (): &(), cells: u64) -> bool {
-        cells <= self.block
+    fn may_reach(&self, cap: Cap) -> bool {
+        self.reaches(cap.center, self.max_distance + ELLIPSOID_MARGIN * MEAN_RADIUS * cap.radius)
     }
 
-    fn visit(&self, (): &(), block: &Block, out: &mut Filled) -> Result<()> {
-        let mut fused = vec![None; block.indexes.len()];
-        let mut estimates = Vec::new();
-        for kriger in self.krigers {
-            estimates.clear();
-            let targets = block.centers.iter().map(|p| (kriger.samples.tangent.project(p), None));
-            out.unstable += kriger.estimate(targets, &mut estimates);
-            for (fused, &next) in fused.iter_mut().zip(&estimates).filter(|pair| !pair.1.value.is_nan()) {
-                *fused = Some(fused.map_or(next, |before| (self.join)(before, next)));
-            }
-        }
-        for (&index, fused) in block.indexes.iter().zip(fused) {
-            fused.into_iter().for_each(|estimate| out.batch.push(index, estimate.finished()));
-        }
-        Ok(())
+    fn estimate_places(&self, places: &Points, out: &mut Vec<Estimate>) -> usize {
+        self.estimate(places.iter().map(|p| (self.samples.tangent.project(p), None)), out)
     }
 }
 
-pub(crate) fn fill(
-    selection: &Selection,
-    krigers: &[Kriger],
-    join: &Join,
-    work: &Work,
-    mut emit: impl FnMut(&Batch<Estimate>) -> Result<()>,
-) -> Result<()> {
-    let nanos: f64 = krigers.iter().map(|kriger| nanos(kriger.neighbors)).sum();
-    let visitor = Fill { krigers, join, block: (BLOCK_NANOS / nanos).min(BLOCK_CELLS) as u64 };
-    let mut cells = 0;
-    let mut unstable = 0;
-    walk::run(selection, &visitor, &(), walk::plan(selection.estimate, nanos), work, |out| {
-        cells += out.batch.indexes.len();
-        unstable += out.unstable;
-        emit(&out.batch)
-    })?;
-    if cells == 0 {
-        selection.explain_no_cells(work);
-    }
-    if unstable > 0 {
+/// Tells the user that their variogram made some systems unstable.
+pub(super) fn explain_unstable(unstable: usize, options: &Kriging, work: &Work) {
+    if unstable > 0 && options.variogram.is_some() {
         work.host.notice(
-            &format!(
-                "the variogram is too smooth for points this close, so {unstable} cells got a small nugget"
-            ),
+            &format!("the variogram is too smooth for points this close, so {unstable} estimates got a small nugget"),
             "Give the variogram a nugget, or use the exponential model.",
         );
     }
-    Ok(())
 }
 
 /// Streams the estimates in cell order. A cell with no point within `max_distance` has none.
@@ -266,15 +245,18 @@ pub fn krige(
         }
         work.check_cells(selection.estimate, level).map(|()| selection)
     };
+    let counted = options.counted(samples, work)?;
     let (selection, kriger) =
         work.beside(super::search::BUILD_NANOS * samples.points.len() as f64, select, || {
-            Kriger::new(samples, options, work)
+            Kriger::new(&counted, options, work)
         })?;
-    fill(&selection, &[kriger], &|only, _| only, work, emit)
+    explain_unstable(fill(&selection, &kriger, work, emit)?, options, work);
+    Ok(())
 }
 
 /// For each point that was given, its estimate from the points at other places, or NaN.
 pub fn cross_validate(samples: &Samples, options: &Kriging, work: &Work) -> Result<Vec<Estimate>> {
+    let samples = &*options.counted(samples, work)?;
     let kriger = Kriger::new(samples, options, work)?;
     let estimates = work.map_chunks(samples.points.len(), nanos(kriger.neighbors) / 4.0, |range| {
         let mut out = Vec::new();

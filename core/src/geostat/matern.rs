@@ -12,8 +12,6 @@ const SPAN_BITS: u32 = 46;
 /// The table runs between these squared distances, in units of the range.
 const FIRST: f64 = 1.0 / (1_u64 << 60) as f64;
 const LAST: f64 = 1024.0;
-/// The smoothness whose correlation is `(1 + x) exp(-x)`.
-const CLOSED_FORM: f64 = 1.5;
 /// The practical range is bisected between 0 and twice this, which holds every allowed smoothness.
 const MIDDLE_SCALE: f64 = 16.0;
 /// From this smoothness on, the correlation at a tiny distance is its limit to the last digit.
@@ -25,13 +23,18 @@ pub struct Matern {
     pub smoothness: f64,
     /// The `x` of the practical range.
     scale: f64,
-    /// Empty for the smoothness 1.5, which has a closed form.
+    /// Empty if there is a closed form.
     cubics: Arc<[[f64; 4]]>,
 }
 
+/// The `c` of the closed form `(1 + x + c x^2) exp(-x)`, for the two smoothnesses that have it.
+fn closed_form(smoothness: f64) -> Option<f64> {
+    [(1.5, 0.0), (2.5, 1.0 / 3.0)].iter().find(|known| known.0 == smoothness).map(|known| known.1)
+}
+
 fn exact(smoothness: f64, x: f64) -> f64 {
-    if smoothness == CLOSED_FORM {
-        return (1.0 + x) * (-x).exp();
+    if let Some(c) = closed_form(smoothness) {
+        return (1.0 + x + c * x * x) * (-x).exp();
     }
     2.0 * (0.5 * x).powf(smoothness) * puruspe::Inu_Knu(smoothness, x).1 / puruspe::gamma(smoothness)
 }
@@ -55,17 +58,18 @@ impl Matern {
             let third = d - 3.0 * (c - b) - a;
             [a, 3.0 * first - 1.5 * second + third, 4.5 * (second - third), 4.5 * third]
         };
+        let is_tabled = closed_form(smoothness).is_none();
         let slots = FIRST.to_bits() >> SPAN_BITS..=LAST.to_bits() >> SPAN_BITS;
-        Self { smoothness, scale, cubics: slots.filter(|_| smoothness != CLOSED_FORM).map(cubic).collect() }
+        Self { smoothness, scale, cubics: slots.filter(|_| is_tabled).map(cubic).collect() }
     }
 
     /// Replaces squared distances, in units of the range, by `share` times the correlation.
     #[inline(always)]
     pub fn correlate(&self, squares: &mut [f64], share: f64) {
-        if self.cubics.is_empty() {
+        if let Some(c) = closed_form(self.smoothness) {
             for square in squares {
                 let x = self.scale * if *square < LAST { *square } else { LAST }.sqrt();
-                *square = share * (1.0 + x) * decay(x);
+                *square = share * (1.0 + x * (1.0 + c * x)) * decay(x);
             }
             return;
         }

@@ -1,5 +1,6 @@
 //! Scattered values, made fit for kriging: strays are left out and repeated positions merged.
 
+use super::screen::explain_wild_values;
 use crate::geometry::ellipsoid::MEAN_RADIUS;
 use crate::geometry::{PartKind, Shape, Tangent, Vec3, convex_hull, middle};
 use crate::grid::Level;
@@ -21,7 +22,12 @@ const LEAST_HEIGHT: f64 = 0.05;
 /// A hull with fewer square metres for each metre of outline is a line.
 const LEAST_HULL_WIDTH: f64 = 0.02;
 
+/// Replicates at fewer places, or at under one in so many, may be a standing machine or a slip.
+const LEAST_REPLICATED: usize = 5;
+const PLACES_PER_REPLICATED: usize = 20;
+
 /// Distinct places, each with one value. Their order does not depend on that of the input.
+#[derive(Clone)]
 pub struct Samples {
     /// Touches the ellipsoid amid the points.
     pub tangent: Tangent,
@@ -31,6 +37,24 @@ pub struct Samples {
     pub values: Vec<f64>,
     /// For each point that was given, the sample that it went into.
     pub sources: Vec<Option<u32>>,
+    /// How far the readings at one place disagree.
+    pub replicates: Replicates,
+}
+
+/// What repeated readings tell of the nugget, which their means hide.
+#[derive(Clone, Copy, Default)]
+pub struct Replicates {
+    /// By how much a reading varies more than a place's mean, on average over all places.
+    hidden: f64,
+    /// The variance of readings at one place, if enough places show it.
+    pooled: f64,
+}
+
+impl Replicates {
+    /// The nugget of single readings, from that of the places' means.
+    pub fn nugget(self, of_means: f64) -> f64 {
+        (of_means + self.hidden).max(self.pooled)
+    }
 }
 
 /// Which of `places` lie over 100 km from their `middle`, and 50 times as far as three quarters of them do.
@@ -41,10 +65,14 @@ pub fn strays(places: &[Vec3], middle: Vec3) -> Vec<bool> {
 }
 
 impl Samples {
-    /// The vertices of `shape`, whose Z is the value. `None` if it is empty.
+    /// The vertices of `shape`, whose Z is the value, with a NOTICE of wild values. `None` if it is empty.
     pub fn read(shape: &Shape, name: &str, work: &Work) -> Result<Option<Self>> {
         let values = shape.heights(name)?;
-        (!values.is_empty()).then(|| Self::new(&shape.vertices, values, work)).transpose()
+        if values.is_empty() {
+            return Ok(None);
+        }
+        explain_wild_values(values, work);
+        Self::new(&shape.vertices, values, work).map(Some)
     }
 
     /// There must be a point.
@@ -72,9 +100,8 @@ impl Samples {
         work.sort_by(&mut sorted, |a, b| {
             along(a.0).total_cmp(&along(b.0)).then_with(|| values[a.1].total_cmp(&values[b.1]))
         })?;
-        let mut samples =
-            Self { tangent, points: Vec::new(), values: Vec::new(), sources: vec![None; places.len()] };
-        let mut counts: Vec<f64> = Vec::new();
+        let mut samples = Self::of_distinct(tangent, Vec::new(), Vec::new());
+        samples.sources = vec![None; places.len()];
         for (p, source) in sorted {
             work.stop.check()?;
             let points = &samples.points;
@@ -82,19 +109,43 @@ impl Samples {
             let at = window.find(|&i| p.chord2(points[i]) < SAME_PLACE * SAME_PLACE).unwrap_or(points.len());
             if at == points.len() {
                 samples.points.push(p);
-                samples.values.push(0.0);
-                counts.push(0.0);
             }
-            counts[at] += 1.0;
-            samples.values[at] += (values[source] - samples.values[at]) / counts[at];
             samples.sources[source] = Some(at as u32);
         }
+        samples.pool(values);
         Ok(samples)
+    }
+
+    /// From points that are projected already, and distinct.
+    pub fn of_distinct(tangent: Tangent, points: Vec<Vec3>, values: Vec<f64>) -> Self {
+        Self { tangent, points, values, sources: Vec::new(), replicates: Replicates::default() }
+    }
+
+    /// Gives each place the mean of its `readings`, of which there is one for each point that was given.
+    pub fn pool(&mut self, readings: &[f64]) {
+        let mut counts = vec![0.0; self.points.len()];
+        let mut squares = vec![0.0; self.points.len()];
+        self.values = vec![0.0; self.points.len()];
+        for (source, reading) in self.sources.iter().zip(readings) {
+            let Some(at) = source.map(|at| at as usize) else { continue };
+            let step = reading - self.values[at];
+            counts[at] += 1.0;
+            self.values[at] += step / counts[at];
+            squares[at] += step * (reading - self.values[at]);
+        }
+        // Equal readings are copies of one, and say nothing.
+        let differing: Vec<usize> = (0..squares.len()).filter(|&at| squares[at] > 0.0).collect();
+        let sum = |term: &dyn Fn(usize) -> f64| differing.iter().map(|&at| term(at)).sum::<f64>();
+        let is_shown = differing.len() >= LEAST_REPLICATED.max(squares.len() / PLACES_PER_REPLICATED);
+        self.replicates = Replicates {
+            hidden: sum(&|at| squares[at] / counts[at]) / squares.len() as f64,
+            pooled: if is_shown { sum(&|at| squares[at]) / sum(&|at| counts[at] - 1.0) } else { 0.0 },
+        };
     }
 
     /// The same places with other values.
     pub fn with_values(&self, values: Vec<f64>) -> Self {
-        Self { tangent: self.tangent, points: self.points.clone(), values, sources: Vec::new() }
+        Self::of_distinct(self.tangent, self.points.clone(), values)
     }
 
     /// The diagonal of the box that holds the points, but for a few that lie far outside the others.

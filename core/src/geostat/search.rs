@@ -105,6 +105,16 @@ impl Tree {
         Ok(Self { nodes, points })
     }
 
+    /// All ids, with near points together.
+    pub fn ids(&self) -> impl Iterator<Item = u32> {
+        self.points.iter().map(|entry| entry.1)
+    }
+
+    /// The metres to the nearest point.
+    pub fn distance(&self, at: Vec3, found: &mut Found) -> f64 {
+        self.nearest(&Query::any(at, 1), found).first().map_or(f64::INFINITY, |entry| entry.0.sqrt())
+    }
+
     /// The nearest points, the nearest first, each with its squared distance.
     pub fn nearest<'a>(&self, query: &Query<impl Fn(u32) -> bool>, found: &'a mut Found) -> &'a [(f64, u32)] {
         found.reset(query.max_distance);

@@ -21,6 +21,8 @@ use crate::walk::cover_set;
 use crate::work::{Load, Stop, Work};
 use crate::{Result, check, stats};
 
+/// Weights whose sizes add up to more would feed on each other along the path.
+const MOST_WEIGHT: f64 = 5.0;
 /// Far more than any interval needs.
 const MOST_REALIZATIONS: usize = 1_000_000;
 /// Its place, its share of the tree, its step of the path, and its values in the realizations under way.
@@ -111,7 +113,8 @@ impl Field {
             points.push(stretch(place(free[at as usize])));
         }
         let tree = Tree::new(points.iter().copied(), work.stop)?;
-        let systems = Systems { variogram, points: &points };
+        let isotropic = variogram.isotropic();
+        let systems = Systems::new(&isotropic, &points);
         // Weights are found in the cells' own order, which keeps the tree in the cache.
         let solve = |range: std::ops::Range<usize>| {
             let mut all = Neighborhoods::default();
@@ -121,7 +124,7 @@ impl Field {
                 tree.spread(&query, &mut found, &mut all.ids);
                 all.close(query.at);
             }
-            let (weights, deviations) = systems.weights(&all);
+            let (weights, deviations) = systems.weights(&all, MOST_WEIGHT);
             let mut links = Vec::with_capacity(neighbors * deviations.len());
             for target in 0..deviations.len() {
                 links.extend(all.span(target).map(|at| (all.ids[at], weights[at] as f32)));

@@ -25,9 +25,11 @@ const SAFE_PIVOT: f64 = 1e-2;
 const OVERSHOOT: f64 = 0.1;
 const DOUBTFUL_PIVOT: f64 = 1e-5;
 const SINGULAR_PIVOT: f64 = 1e-12;
-/// A simulation needs a pivot above this, and weights whose sizes add up to less than that.
-const SIMULATION_PIVOT: f64 = 1e-9;
-const MOST_WEIGHT: f64 = 5.0;
+/// Weights need a pivot above this.
+const WEIGHTS_PIVOT: f64 = 1e-9;
+
+/// A share of the sill that is lost in a solve.
+const ROUNDING: f64 = 1e-6;
 
 type Lanes = [f64; LANES];
 
@@ -39,6 +41,8 @@ const ADDED_NUGGETS: [f64; 9] = [0.0, 1e-10, 1e-8, 1e-6, 1e-4, 1e-3, 1e-2, 0.1, 
 pub struct Neighborhoods {
     pub targets: Vec<Vec3>,
     pub ids: Vec<u32>,
+    /// Empty for point kriging. For block kriging, points that are spread evenly over each target.
+    pub blocks: Vec<Vec<Vec3>>,
     ends: Vec<usize>,
 }
 
@@ -54,9 +58,12 @@ impl Neighborhoods {
     }
 }
 
-/// A model and its points, in the model's stretched space.
+/// A model and its points.
+#[derive(Clone, Copy)]
 pub struct Systems<'a> {
     pub variogram: &'a Variogram,
+    /// A second model, without a nugget, of errors that wander in time. With it, z is each point's time.
+    pub drift: Option<&'a Variogram>,
     pub points: &'a [Vec3],
 }
 
@@ -70,6 +77,11 @@ struct Factors {
     least_pivot: Lanes,
     /// `a`, then `b` and `y`.
     sides: [Vec<Lanes>; 3],
+    /// Each target's correlation with itself, which is less than 1 for a block.
+    own: Lanes,
+    /// The neighbours' mean correlations with their block. Empty for points.
+    to_block: Vec<Lanes>,
+    in_time: Vec<Lanes>,
 }
 
 #[inline(always)]
@@ -130,37 +142,78 @@ impl Factors {
     fn load(&mut self, systems: &Systems, all: &Neighborhoods, batch: &[usize]) {
         self.size = batch.iter().map(|&target| all.span(target).len()).max().unwrap_or(0);
         self.coordinates.clear();
-        self.coordinates.extend(
-            (0..self.size).map(|i| [[0.0; LANES], [0.0; LANES], [FAR_APART * (i + 1) as f64; LANES]]),
-        );
+        self.coordinates.extend((0..self.size).map(|i| [[FAR_APART * (i + 1) as f64; LANES]; 3]));
         for side in &mut self.sides {
             side.clear();
             side.resize(self.size, [0.0; LANES]);
         }
-        let scale = 1.0 / systems.variogram.range;
+        self.own = [1.0; LANES];
+        self.to_block.clear();
+        self.to_block.resize(if all.blocks.is_empty() { 0 } else { self.size }, [0.0; LANES]);
+        let in_ranges = systems.in_ranges();
         for (lane, &target) in batch.iter().enumerate() {
             for (place, &id) in self.coordinates.iter_mut().zip(&all.ids[all.span(target)]) {
-                let step = (systems.points[id as usize] - all.targets[target]) * scale;
+                let step = in_ranges(systems.points[id as usize] - all.targets[target]);
                 [place[0][lane], place[1][lane], place[2][lane]] = [step.x, step.y, step.z];
+            }
+            if let Some(block) = all.blocks.get(target) {
+                self.own[lane] = systems.within_block(block);
+                for (out, &id) in self.to_block.iter_mut().zip(&all.ids[all.span(target)]) {
+                    out[lane] = systems.to_block(systems.points[id as usize], block);
+                }
             }
         }
     }
 
-    /// Factors the correlations, with `added_nugget` added to the diagonal, and solves for the first `sides`.
+    /// Writes `share` times the correlations of one model, from the squared distances that `square` gives.
     #[inline(always)]
-    fn factor(&mut self, variogram: &Variogram, added_nugget: f64, sides: usize) {
-        let share = if variogram.sill() > 0.0 { variogram.psill / variogram.sill() } else { 1.0 };
-        self.lower.resize(self.size * self.size.saturating_sub(1) / 2, [0.0; LANES]);
+    fn correlate(
+        coordinates: &[[Lanes; 3]],
+        model: &Variogram,
+        share: f64,
+        square: impl Fn(&[Lanes; 3], &[Lanes; 3]) -> Lanes,
+        [between, to_target]: [&mut [Lanes]; 2],
+    ) {
         let mut start = 0;
-        for (i, p) in self.coordinates.iter().enumerate() {
-            for (out, q) in self.lower[start..start + i].iter_mut().zip(&self.coordinates) {
-                *out = squared_distance(p, q);
+        for (i, p) in coordinates.iter().enumerate() {
+            for (out, q) in between[start..start + i].iter_mut().zip(coordinates) {
+                *out = square(p, q);
             }
-            self.sides[0][i] = squared_distance(p, &[[0.0; LANES]; 3]);
+            to_target[i] = square(p, &[[0.0; LANES]; 3]);
             start += i;
         }
-        variogram.correlate(self.lower.as_flattened_mut(), share);
-        variogram.correlate(self.sides[0].as_flattened_mut(), share);
+        model.correlate(between.as_flattened_mut(), share);
+        model.correlate(to_target.as_flattened_mut(), share);
+    }
+
+    /// Factors the correlations, with `added_nugget` added to the diagonal, and solves for the first `sides`.
+    #[inline(always)]
+    fn factor(&mut self, systems: &Systems, added_nugget: f64, sides: usize) {
+        let variogram = systems.variogram;
+        self.lower.resize(self.size * self.size.saturating_sub(1) / 2, [0.0; LANES]);
+        let out = [&mut self.lower[..], &mut self.sides[0][..]];
+        if let Some(drift) = systems.drift {
+            let along = |axis: usize, p: &[Lanes; 3], q: &[Lanes; 3], lane: usize| {
+                (p[axis][lane] - q[axis][lane]).powi(2)
+            };
+            let in_space = |p: &_, q: &_| from_fn(|lane| along(0, p, q, lane) + along(1, p, q, lane));
+            let in_time = |p: &_, q: &_| from_fn(|lane| along(2, p, q, lane));
+            Self::correlate(&self.coordinates, variogram, variogram.psill / systems.sill(), in_space, out);
+            self.in_time.resize(self.lower.len() + self.size, [0.0; LANES]);
+            let out = self.in_time.split_at_mut(self.lower.len()).into();
+            Self::correlate(&self.coordinates, drift, drift.psill / systems.sill(), in_time, out);
+            for (sum, more) in self.lower.iter_mut().chain(&mut self.sides[0]).zip(&self.in_time) {
+                *sum = from_fn(|lane| sum[lane] + more[lane]);
+            }
+        } else {
+            Self::correlate(
+                &self.coordinates,
+                variogram,
+                variogram.structured_share(),
+                squared_distance,
+                out,
+            );
+        }
         // A target within a micrometre of a point is that point, nugget and all.
         let same = (SAME_POINT / variogram.range).powi(2);
         for (side, p) in self.sides[0].iter_mut().zip(&self.coordinates) {
@@ -169,9 +222,10 @@ impl Factors {
                 side[lane] = if square[lane] < same { 1.0 } else { side[lane] };
             }
         }
+        self.sides[0][..self.to_block.len()].copy_from_slice(&self.to_block);
         self.inverse_diagonal.resize(self.size, [0.0; LANES]);
         self.least_pivot = [1.0; LANES];
-        start = 0;
+        let mut start = 0;
         for i in 0..self.size {
             let (above, row) = self.lower[..start + i].split_at_mut(start);
             substitute(above, &self.inverse_diagonal, row);
@@ -248,7 +302,40 @@ impl<'a> Data<'a> {
     }
 }
 
-impl Systems<'_> {
+impl<'a> Systems<'a> {
+    pub fn new(variogram: &'a Variogram, points: &'a [Vec3]) -> Self {
+        Self { variogram, drift: None, points }
+    }
+
+    fn sill(&self) -> f64 {
+        self.variogram.sill() + self.drift.map_or(0.0, Variogram::sill)
+    }
+
+    /// Turns a step between points into one whose length is in units of the range.
+    fn in_ranges(&self) -> impl Fn(Vec3) -> Vec3 {
+        let stretch = self.variogram.stretch();
+        let scale = 1.0 / self.variogram.range;
+        let z_scale = self.drift.map_or(scale, |drift| 1.0 / drift.range);
+        move |step| {
+            let stretched = stretch(step);
+            Vec3::new(stretched.x * scale, stretched.y * scale, stretched.z * z_scale)
+        }
+    }
+
+    /// The mean correlation of a point with a block. The nugget averages out.
+    fn to_block(&self, point: Vec3, block: &[Vec3]) -> f64 {
+        let in_ranges = self.in_ranges();
+        let mut squares: Vec<f64> =
+            block.iter().map(|&p| in_ranges(p - point).chord2(Vec3::default())).collect();
+        self.variogram.correlate(&mut squares, self.variogram.structured_share());
+        stats::mean(&squares)
+    }
+
+    /// The variance of a block's mean, as a share of the sill.
+    pub fn within_block(&self, block: &[Vec3]) -> f64 {
+        block.iter().map(|&point| self.to_block(point, block)).sum::<f64>() / block.len() as f64
+    }
+
     /// Appends each target's estimate, which is NaN if it has no neighbour. Returns how many were unstable.
     pub fn estimate(&self, all: &Neighborhoods, data: &Data, out: &mut Vec<Estimate>) -> usize {
         let first = out.len();
@@ -268,7 +355,7 @@ impl Systems<'_> {
             let [aa, ab, ay, bb, by] = vectorized(
                 #[inline(always)]
                 || {
-                    factors.factor(self.variogram, added_nugget, 3);
+                    factors.factor(self, added_nugget, 3);
                     let [a, b, y] = &factors.sides;
                     let zero = [0.0; LANES];
                     [
@@ -285,16 +372,19 @@ impl Systems<'_> {
                 let Some(&target) = batch.get(lane) else { return true };
                 let rest = if data.mean.is_some() { 0.0 } else { 1.0 + ab[lane] };
                 let value = origins[lane] - ay[lane] + rest * by[lane] / bb[lane];
-                let variance = (1.0 + aa[lane] - rest * rest / bb[lane]).max(0.0) * self.variogram.sill();
-                out[first + target] = Estimate { value, variance };
-                data.is_stable(value, factors.least_pivot[lane], &all.ids[all.span(target)])
+                let unexplained = factors.own[lane] + aa[lane] - rest * rest / bb[lane];
+                out[first + target] = Estimate { value, variance: unexplained.max(0.0) * self.sill() };
+                // Only a model that is not valid explains more than all.
+                unexplained > -ROUNDING
+                    && data.is_stable(value, factors.least_pivot[lane], &all.ids[all.span(target)])
             })
         })
     }
 
-    /// The weight of each id in simple kriging, and each target's standard deviation.
-    pub fn weights(&self, all: &Neighborhoods) -> (Vec<f64>, Vec<f64>) {
-        let sill = self.variogram.sill();
+    /// The weight of each id in simple kriging, and each target's standard deviation. A system gets a
+    /// nugget if the sizes of its weights add up to more than `most_weight`.
+    pub fn weights(&self, all: &Neighborhoods, most_weight: f64) -> (Vec<f64>, Vec<f64>) {
+        let sill = self.sill();
         let mut factors = Factors::default();
         let mut weights = vec![0.0; all.ids.len()];
         let mut deviations = vec![sill.sqrt(); all.targets.len()];
@@ -303,8 +393,8 @@ impl Systems<'_> {
             let left = vectorized(
                 #[inline(always)]
                 || {
-                    factors.factor(self.variogram, added_nugget, 1);
-                    let left = less_dot([1.0; LANES], &factors.sides[0], &factors.sides[0]);
+                    factors.factor(self, added_nugget, 1);
+                    let left = less_dot(factors.own, &factors.sides[0], &factors.sides[0]);
                     factors.back_substitute();
                     left
                 },
@@ -314,9 +404,8 @@ impl Systems<'_> {
                 let weights = &mut weights[all.span(target)];
                 weights.iter_mut().zip(&factors.sides[0]).for_each(|(out, weight)| *out = weight[lane]);
                 deviations[target] = (left[lane].max(0.0) * sill).sqrt();
-                // Large weights would feed on each other along the path of a simulation.
-                factors.least_pivot[lane] > SIMULATION_PIVOT
-                    && weights.iter().map(|weight| weight.abs()).sum::<f64>() < MOST_WEIGHT
+                factors.least_pivot[lane] > WEIGHTS_PIVOT
+                    && weights.iter().map(|weight| weight.abs()).sum::<f64>() < most_weight
             })
         });
         (weights, deviations)

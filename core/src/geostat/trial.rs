@@ -1,159 +1,176 @@
-//! Tries variograms on held-out points.
-//!
-//! Leaving out one point of a log flatters smooth models: its neighbours on the pass are near, and share
-//! its errors. Cells lie between the passes. So a point of a log is held out with a stretch of its pass.
-//!
-//! Passes also differ in ways that no trial on one log can show, such as a delay that flips with the
-//! heading. So between passes no model may promise more than a straight line through the sample variogram.
+//! Tries models on samples: the likelihood shapes them, and held-out clusters or passes judge them.
 
-use super::search::{Found, Query, Tree};
-use super::solve::{Data, Neighborhoods, Systems};
-use super::{Estimate, Lag, Samples, Variogram};
-use crate::geometry::{Vec3, convex_hull};
-use crate::work::Work;
+use super::layout::Layout;
+use super::probes::{Probes, shuffled};
+use super::regression::Regression;
+use super::search::Tree;
+use super::simplex::{Axis, minimize};
+use super::solve::Systems;
+use super::{Samples, Variogram};
+use crate::work::Stop;
 use crate::{Result, stats};
 
-const PROBES: usize = 800;
+/// The likelihood is that of so many points, which tell the long distances. If there are more, as many
+/// held-out ones join them, which tell the short.
+const IN_SEQUENCE: usize = 400;
+const HELD_OUT: usize = 800;
 const NEIGHBORS: usize = 16;
+/// About how long it takes to fit one model, for each of its probes.
+const PROBE_NANOS: f64 = 6e4;
+/// The range is sought between these shares of the extent, from this one.
+const RANGES: [f64; 3] = [0.3, 1e-4, 10.0];
+/// The same for the nugget over the partial sill. The least keeps every system solvable.
+pub const NUGGETS: [f64; 3] = [0.1, 2e-9, 100.0];
+/// The longest range is at most so many times the shortest.
+const MOST_ELONGATION: f64 = 8.0;
+/// A log is driven one way if fewer than this share of its probes have a neighbour that heads the other way.
+const BOTH_WAYS: f64 = 0.25;
+/// Points in a row are a step of the machine if they are within so many gaps.
+const STEP_GAPS: f64 = 3.0;
+/// Between the passes of such a log, the variance is at least that of a straight line through the variogram at
+/// so many gaps. The sill is raised for that by at most this factor.
+const LINE_GAPS: f64 = 5.0;
+const MOST_CAUTION: f64 = 9.0;
 
 pub struct Trial<'a> {
-    samples: &'a Samples,
-    data: Data<'a>,
-    probes: Neighborhoods,
-    observed: Vec<f64>,
-    /// For a log: half the way between passes, and the least variance that a model may promise there.
-    floor: Option<(f64, f64)>,
+    pub samples: &'a Samples,
+    pub layout: Layout,
+    extent: f64,
+    terms: Probes,
+    pub held_out: Probes,
 }
 
-/// The distance to the nearest point that three quarters of the places in the points' hull do not exceed.
-fn usual_gap(samples: &Samples, tree: &Tree) -> f64 {
-    let points = &samples.points;
-    let mut found = Found::default();
-    let some: Vec<Vec3> = points.iter().copied().step_by(points.len().div_ceil(20_000)).collect();
-    let hull = convex_hull(&some.iter().map(|p| [p.x, p.y]).collect::<Vec<_>>());
-    let sides = || (0..hull.len()).map(|k| (some[hull[k]], some[hull[(k + 1) % hull.len()]]));
-    let mut gaps = Vec::new();
-    for (k, &p) in points.iter().step_by(points.len().div_ceil(PROBES)).enumerate() {
-        // Look near the points, so that a pond or the land between two fields does not count as a gap.
-        let (sin, cos) = (2.399_963 * k as f64).sin_cos();
-        let reach = tree.nearest(&Query::any(p, 100), &mut found).last().map_or(0.0, |entry| entry.0.sqrt());
-        let place = p + Vec3::new(cos, sin, 0.0) * reach;
-        if sides().all(|(a, b)| (b - a).cross(place - a).z >= 0.0) {
-            gaps.push(tree.nearest(&Query::any(place, 1), &mut found)[0].0.sqrt());
-        }
+/// A variogram with a sill of 1, and the trend that goes with it.
+#[derive(Clone)]
+pub struct Fit {
+    pub variogram: Variogram,
+    pub regression: Regression,
+}
+
+/// What a fit makes of the held-out probes.
+pub struct Outcome {
+    /// Each value less its estimate.
+    pub misses: Vec<f64>,
+    /// For a sill of 1.
+    pub variances: Vec<f64>,
+}
+
+impl Outcome {
+    pub fn rmse(&self) -> f64 {
+        stats::rms(self.misses.iter().copied())
     }
-    if gaps.is_empty() { 0.0 } else { stats::quantile(&mut gaps, 0.75) }
-}
 
-/// The direction of a point's pass and its step, if its two nearest points lie on either side and stand out.
-fn pass_at(points: &[Vec3], p: Vec3, tree: &Tree, found: &mut Found) -> Option<(Vec3, f64)> {
-    let &[_, first, second, third] = tree.nearest(&Query::any(p, 4), found) else { return None };
-    let [a, b, c] = [first, second, third].map(|entry| (points[entry.1 as usize] - p).unit());
-    let is_in_line = |other: Vec3| a.dot(other).abs() > 0.9;
-    (is_in_line(b) && (is_in_line(c) || second.0 < 0.8 * third.0)).then_some((a, second.0.sqrt()))
+    /// The sill with which the variances match the misses.
+    fn sill(&self) -> f64 {
+        stats::rms(self.misses.iter().zip(&self.variances).map(|(miss, variance)| miss / variance.sqrt()))
+            .powi(2)
+    }
 }
 
 impl<'a> Trial<'a> {
-    pub fn new(samples: &'a Samples, tree: &Tree, lags: &[Lag], work: &Work) -> Result<Self> {
+    /// `tree` holds the samples' points.
+    pub fn new(samples: &'a Samples, tree: &Tree, stop: Stop) -> Result<Self> {
         let points = &samples.points;
-        let values = &samples.values;
-        let mut found = Found::default();
-        let ids: Vec<usize> = (0..points.len()).step_by(points.len().div_ceil(PROBES)).collect();
-        let passes: Vec<_> = ids.iter().map(|&id| pass_at(points, points[id], tree, &mut found)).collect();
-        let mut steps: Vec<f64> = passes.iter().flatten().map(|pass| pass.1).collect();
-        let is_log = 5 * steps.len() > 2 * ids.len() && points.len() > 50;
-        let gap = if is_log { usual_gap(samples, tree).max(stats::median(&mut steps)) } else { 1e-6 };
-        let mut probes = Neighborhoods::default();
-        for (k, (&id, pass)) in ids.iter().zip(passes).enumerate() {
-            work.stop.check()?;
-            let p = points[id];
-            let before = probes.ids.len();
-            // Mostly the pass goes, at times only the way to a cell, and at times the passes beside it too.
-            let (along, stretch) =
-                pass.filter(|_| k % 4 > 0).map_or((Vec3::default(), 1.0), |pass| (pass.0, 8.0));
-            let width = if k % 4 == 3 { 3.0 * gap } else { gap };
-            let is_apart = |other: u32| {
-                let step = points[other as usize] - p;
-                (step - along * (step.dot(along) * (1.0 - 1.0 / stretch))).norm() > width
-            };
-            tree.spread(&Query::any(p, NEIGHBORS).keeping(is_apart), &mut found, &mut probes.ids);
-            if probes.ids.len() == before {
-                let others = Query::any(p, NEIGHBORS).keeping(|other| other as usize != id);
-                tree.spread(&others, &mut found, &mut probes.ids);
+        let layout = Layout::of(points, tree, stop)?;
+        let order = shuffled(points.len());
+        let (first, rest) = order.split_at(points.len().min(IN_SEQUENCE));
+        let mut terms = Probes::in_sequence(first, points, layout.is_log.then_some(layout), NEIGHBORS, stop)?;
+        terms.hold_out(&rest[..rest.len().min(IN_SEQUENCE)], points, tree, layout, NEIGHBORS, stop)?;
+        let mut held_out = Probes::default();
+        held_out.hold_out(
+            &order[points.len().saturating_sub(HELD_OUT)..],
+            points,
+            tree,
+            layout,
+            NEIGHBORS,
+            stop,
+        )?;
+        Ok(Self { samples, layout, extent: samples.extent().max(1.0), terms, held_out })
+    }
+
+    /// About how long [`Self::tune`] takes.
+    pub fn nanos(&self) -> f64 {
+        PROBE_NANOS * self.terms.ids.len() as f64
+    }
+
+    /// Where the search for a model of this kind starts.
+    pub fn start(&self, kind: &Variogram) -> Variogram {
+        kind.with(RANGES[0] * self.extent, NUGGETS[0])
+    }
+
+    /// The trend for a variogram as it is.
+    pub fn regress(&self, variogram: Variogram, values: &[f64], columns: &[&[f64]]) -> Option<Fit> {
+        let weights = self.terms.weigh(&Systems::new(&variogram, &self.samples.points));
+        Regression::new(&weights, values, columns).map(|regression| Fit { variogram, regression })
+    }
+
+    /// The likeliest range and nugget near those of `start`, and the likeliest anisotropy if it has one.
+    pub fn tune(
+        &self,
+        start: &Variogram,
+        values: &[f64],
+        columns: &[&[f64]],
+        stop: Stop,
+    ) -> Result<Option<Fit>> {
+        let mut axes = vec![
+            Axis::logarithmic(start.range, RANGES[1] * self.extent, RANGES[2] * self.extent),
+            Axis::logarithmic(start.nugget / start.psill, NUGGETS[1], NUGGETS[2]),
+        ];
+        // Anisotropy is a vector at twice its azimuth, as long as the logarithm of the elongation. So it has
+        // no jump, and is zero for none.
+        if let Some((azimuth, ratio)) = start.anisotropy {
+            let (sin, cos) = (2.0 * azimuth).to_radians().sin_cos();
+            let max = MOST_ELONGATION.ln();
+            axes.extend([cos, sin].map(|part| Axis { start: -ratio.ln() * part, min: -max, max }));
+            axes[0].start += 0.5 * ratio.ln();
+        }
+        let fit = |point: &[f64]| {
+            let mut variogram = start.with(point[0].exp(), 1.0 / (1.0 + (-point[1]).exp()));
+            if let [_, _, cos, sin] = *point {
+                let elongation = cos.hypot(sin).exp().min(MOST_ELONGATION);
+                variogram.range *= elongation.sqrt();
+                variogram.anisotropy =
+                    Some(((0.5 * sin.atan2(cos).to_degrees()).rem_euclid(180.0), 1.0 / elongation));
             }
-            probes.close(p);
-        }
-        let across = lags.iter().find(|lag| lag.distance > 5.0 * gap).or(lags.last()).filter(|_| is_log);
-        Ok(Self {
-            samples,
-            data: Data::new(values, None),
-            probes,
-            observed: ids.iter().map(|&id| values[id]).collect(),
-            floor: across.map(|lag| (1.3 * gap, 1.3 * gap * lag.semivariance / lag.distance)),
-        })
-    }
-
-    fn estimates(&self, variogram: &Variogram) -> impl Iterator<Item = (Estimate, f64)> {
-        let mut estimates = Vec::new();
-        Systems { variogram, points: &self.samples.points }.estimate(
-            &self.probes,
-            &self.data,
-            &mut estimates,
-        );
-        estimates.into_iter().zip(self.observed.iter().copied())
-    }
-
-    /// The variogram scaled so that its variances match its errors, and its loss: twice the mean negative
-    /// log-likelihood of the errors, less a constant. Logs have outliers, so it is midway between the
-    /// losses for Gaussian errors and for Laplace's.
-    fn judge(&self, variogram: Variogram) -> (Variogram, f64) {
-        let mut misses = Vec::new();
-        let mut logs = Vec::new();
-        for (estimate, observed) in self.estimates(&variogram) {
-            let variance = estimate.variance.max(1e-12 * variogram.sill());
-            misses.push((estimate.value - observed).abs() / variance.sqrt());
-            logs.push(variance.ln());
-        }
-        let scale = (stats::variance(&misses) + stats::mean(&misses).powi(2)).clamp(1e-6, 1e6);
-        (variogram.scaled(scale), stats::mean(&misses).max(1e-3).ln() + 0.5 * scale.ln() + stats::mean(&logs))
-    }
-
-    /// Raises a judged variogram to the floor, and its loss with it.
-    fn floored(&self, (variogram, loss): (Variogram, f64)) -> (Variogram, f64) {
-        let Some((gap, floor)) = self.floor else { return (variogram, loss) };
-        let mut covariances = [gap, 2.0 * gap].map(|distance| (distance / variogram.range).powi(2));
-        variogram.correlate(&mut covariances, variogram.psill);
-        // The variance of the mean of two points, as an estimate of the place between them. Two whole
-        // passes leave a fifth less.
-        let promised = 0.8 * (1.5 * variogram.sill() - 2.0 * covariances[0] + 0.5 * covariances[1]);
-        let scale = (floor / promised).clamp(1.0, 1e6);
-        (variogram.scaled(scale), loss + scale.ln() + 1.0 / scale - 1.0)
-    }
-
-    /// By how much a loss must fall for that to be more than chance.
-    pub fn margin(&self) -> f64 {
-        0.01 + 3.0 / self.observed.len() as f64
-    }
-
-    /// Tunes the nugget, which the short lags of a log hide, and then the scale.
-    pub fn refine(&self, start: Variogram) -> (Variogram, f64) {
-        let with_nugget = |share: f64| {
-            let mut variogram = start.clone();
-            variogram.nugget = share * start.sill();
-            variogram.psill = (1.0 - share) * start.sill();
-            self.judge(variogram)
+            self.regress(variogram, values, columns)
         };
-        let shares = (0..14).map(|step| 1.0 / (1.0 + 3_f64.powi(step - 2)));
-        let tuned = shares.map(with_nugget).min_by(|a, b| a.1.total_cmp(&b.1)).expect("there are shares");
-        let fitted = self.judge(start.clone());
-        self.floored(if fitted.1 < tuned.1 + self.margin() { fitted } else { tuned })
+        let best = minimize(&axes, &|point| fit(point).map_or(f64::NAN, |fit| fit.regression.loss), stop)?;
+        Ok(fit(&best))
     }
 
-    /// Whether kriging does better than the mean. The trials on a log are too hard to tell that.
-    pub fn shows_structure(&self, variogram: &Variogram) -> bool {
-        let errors: Vec<f64> =
-            self.estimates(variogram).map(|(e, observed)| (e.value - observed).powi(2)).collect();
-        stats::mean(&errors) < 0.95 * stats::variance(&self.observed)
-            || (self.floor.is_some() && variogram.psill > 0.2 * variogram.sill())
+    /// Whether neighbouring passes are all driven the same way, as far as the points' order tells.
+    fn is_one_way(&self) -> bool {
+        let points = &self.samples.points;
+        let heading = |id: u32| {
+            let step = *points.get(id as usize + 1)? - points[id as usize];
+            (step.norm() < STEP_GAPS * self.layout.gap).then_some(step)
+        };
+        let is_met = |(probe, &id): (usize, &u32)| {
+            let own = heading(id)?;
+            let others = &self.held_out.sets.ids[self.held_out.sets.span(probe)];
+            Some(others.iter().filter_map(|&other| heading(other)).any(|other| other.dot(own) < 0.0))
+        };
+        let met: Vec<f64> = self.held_out.ids.iter().enumerate().filter_map(is_met).map(f64::from).collect();
+        self.layout.is_log && 2 * met.len() > self.held_out.ids.len() && stats::mean(&met) < BOTH_WAYS
+    }
+
+    /// The sill with which a fit's variances hold. A sensor's delay shifts all passes alike if they are driven
+    /// one way, so that no held-out pass shows it. Such a log gets an allowance.
+    pub fn sill(&self, fit: &Fit, outcome: &Outcome) -> f64 {
+        if !self.is_one_way() {
+            return outcome.sill();
+        }
+        let line = fit.variogram.semivariance(LINE_GAPS * self.layout.gap) / LINE_GAPS;
+        let caution =
+            fit.regression.scale * line / (outcome.sill() * fit.variogram.variance_between(self.layout.gap));
+        outcome.sill() * if caution > 1.0 { caution.min(MOST_CAUTION) } else { 1.0 }
+    }
+
+    /// Estimates the held-out probes by the fit's trend, and by kriging of the rest.
+    pub fn judge(&self, fit: &Fit, values: &[f64], columns: &[&[f64]]) -> Outcome {
+        let weights = self.held_out.weigh(&Systems::new(&fit.variogram, &self.samples.points));
+        let rest = |id: usize| values[id] - fit.regression.trend(columns.iter().map(|column| column[id]));
+        let variances = weights.deviations.iter().map(|deviation| deviation * deviation).collect();
+        Outcome { misses: weights.misses(rest).collect(), variances }
     }
 }

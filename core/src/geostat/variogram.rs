@@ -18,6 +18,8 @@ const LEAST_SMOOTHNESS: f64 = 0.05;
 const MOST_SMOOTHNESS: f64 = 20.0;
 /// A stronger anisotropy would lose the digits of positions.
 const LEAST_RATIO: f64 = 1e-4;
+/// The spherical model starts to rise by so many sills in one range.
+const SPHERICAL_SLOPE: f64 = 1.5;
 /// Well above the square of any value that is taken.
 const MAX_SILL: f64 = 1e100;
 
@@ -108,6 +110,38 @@ impl Variogram {
         self
     }
 
+    /// The share of the sill that is correlated.
+    pub fn structured_share(&self) -> f64 {
+        if self.sill() > 0.0 { self.psill / self.sill() } else { 1.0 }
+    }
+
+    /// The same model with a sill of 1, of which `nugget` is uncorrelated.
+    pub fn with(&self, range: f64, nugget: f64) -> Self {
+        Self { range, nugget, psill: 1.0 - nugget, ..self.clone() }
+    }
+
+    /// Half the variance of the difference between two points that are so many metres apart.
+    pub(crate) fn semivariance(&self, metres: f64) -> f64 {
+        let mut shared = [(metres / self.range).powi(2)];
+        self.correlate(&mut shared, self.psill);
+        self.sill() - shared[0]
+    }
+
+    /// The variance of the mean of two points as an estimate of the place between them, so many metres from each.
+    pub(crate) fn variance_between(&self, metres: f64) -> f64 {
+        2.0 * self.semivariance(metres) - 0.5 * self.semivariance(2.0 * metres)
+    }
+
+    /// For points that are stretched already.
+    pub fn isotropic(&self) -> Self {
+        Self { anisotropy: None, ..self.clone() }
+    }
+
+    /// The spherical model that rises as this linear one does at short distances.
+    pub(super) fn as_spherical(&self) -> Self {
+        Self { model: Model::Spherical, range: SPHERICAL_SLOPE * self.range, ..self.clone() }
+    }
+
     /// Stretches space across the longest range, so that the model is the same in all directions.
     pub fn stretch(&self) -> impl Fn(Vec3) -> Vec3 + use<> {
         let (azimuth, ratio) = self.anisotropy.unwrap_or((0.0, 1.0));
@@ -147,7 +181,7 @@ impl Variogram {
     }
 
     /// In the form that [`FromStr`] reads.
-    pub fn to_json(&self) -> String {
+    pub fn to_json(&self) -> serde_json::Value {
         let (azimuth, ratio) = self.anisotropy.unzip();
         let json = Json {
             model: Model::NAMES[self.model as usize].0.to_owned(),
@@ -158,7 +192,7 @@ impl Variogram {
             azimuth,
             ratio,
         };
-        serde_json::to_string(&json).expect("names and numbers serialize")
+        serde_json::to_value(&json).expect("names and numbers serialize")
     }
 }
 

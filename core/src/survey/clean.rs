@@ -1,5 +1,6 @@
 //! Corrects the stretches of a GPS track where the receiver lost its fix.
 
+use super::faults::{Fault, frozen, no_data, parked};
 use super::jumps::find_bad_points;
 use crate::geometry::{Shape, Tangent, Vec3, middle};
 use crate::geostat::Samples;
@@ -31,14 +32,44 @@ pub struct Fix {
 }
 
 impl Fix {
-    pub(super) fn move_to(&mut self, place: Vec3) {
+    fn move_to(&mut self, place: Vec3) {
         self.place = place;
         self.degrees = place.to_degrees();
     }
 }
 
+/// Finds one kind of fault from points in metres and their heights.
+type Test<'a> = &'a dyn Fn(&[Vec3], &[f64]) -> Result<Vec<bool>>;
+
+/// The first fault of each reading, as the track itself shows it. There must be a reading.
+pub(super) fn find_faults(places: &[Vec3], heights: &[f64], work: &Work) -> Result<Vec<Option<Fault>>> {
+    let middle = middle(places);
+    let tangent = Tangent::at(middle);
+    let mut faults: Vec<_> =
+        strays(places, middle).into_iter().map(|is| is.then_some(Fault::Stray)).collect();
+    let jumps = |points: &[Vec3], heights: &[f64]| {
+        find_bad_points(&points.iter().zip(heights).map(|(&p, &z)| Vec3 { z, ..p }).collect::<Vec<_>>(), work)
+    };
+    let tests: [(Fault, Test); 4] = [
+        (Fault::NoData, &|_, heights| no_data(heights, work)),
+        (Fault::Parked, &|points, _| Ok(parked(points))),
+        (Fault::Frozen, &|points, heights| frozen(points, heights, work)),
+        (Fault::Jump, &jumps),
+    ];
+    for (fault, test) in tests {
+        work.stop.check()?;
+        let kept: Vec<usize> = (0..places.len()).filter(|&at| faults[at].is_none()).collect();
+        let (points, heights): (Vec<Vec3>, Vec<f64>) =
+            kept.iter().map(|&at| (tangent.project(places[at]), heights[at])).unzip();
+        kept.iter()
+            .zip(test(&points, &heights)?)
+            .for_each(|(&at, is_bad)| faults[at] = is_bad.then_some(fault));
+    }
+    Ok(faults)
+}
+
 /// The track's vertices as they are, with those marked that need correcting.
-pub(super) fn mark(track: &Shape, fixed: Option<&[bool]>, work: &Work) -> Result<Vec<Fix>> {
+fn mark(track: &Shape, fixed: Option<&[bool]>, work: &Work) -> Result<Vec<Fix>> {
     let places = &track.vertices;
     let heights = track.heights("the track")?;
     if let Some(fixed) = fixed.filter(|fixed| fixed.len() != places.len()) {
@@ -51,16 +82,18 @@ pub(super) fn mark(track: &Shape, fixed: Option<&[bool]>, work: &Work) -> Result
         return Ok(Vec::new());
     }
     work.check_memory(BYTES_PER_POINT * places.len() as f64)?;
-    let mut bad = strays(places, middle(places));
-    if let Some(fixed) = fixed {
-        bad.iter_mut().zip(fixed).for_each(|(bad, fixed)| *bad |= !fixed);
-    } else {
-        let tangent = Tangent::at(middle(places));
-        let kept = (0..places.len()).filter(|&i| !bad[i]).collect::<Vec<_>>();
-        let points: Vec<Vec3> =
-            kept.iter().map(|&i| Vec3 { z: heights[i], ..tangent.project(places[i]) }).collect();
-        kept.iter().zip(find_bad_points(&points, work)?).for_each(|(&i, is_bad)| bad[i] = is_bad);
-    }
+    let bad: Vec<bool> = match fixed {
+        Some(fixed) => strays(places, middle(places))
+            .into_iter()
+            .zip(fixed)
+            .map(|(is_stray, fixed)| is_stray || !fixed)
+            .collect(),
+        // A parked machine's heights are right. They only weigh too much in a DEM.
+        None => find_faults(places, heights, work)?
+            .iter()
+            .map(|fault| fault.is_some_and(|fault| fault != Fault::Parked))
+            .collect(),
+    };
     if !bad.contains(&false) {
         return Err(Error::invalid(
             "no point of the track has a fix, so there is nothing to correct it by",
@@ -72,7 +105,7 @@ pub(super) fn mark(track: &Shape, fixed: Option<&[bool]>, work: &Work) -> Result
     Ok((0..places.len()).map(fix).collect())
 }
 
-pub(super) fn good_samples(fixes: &[Fix], work: &Work) -> Result<Samples> {
+fn good_samples(fixes: &[Fix], work: &Work) -> Result<Samples> {
     let (places, heights): (Vec<Vec3>, Vec<f64>) =
         fixes.iter().filter(|fix| !fix.corrected).map(|fix| (fix.place, fix.height)).unzip();
     Samples::new(&places, &heights, work)

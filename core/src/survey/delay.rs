@@ -4,12 +4,12 @@
 //! passes in opposite directions then disagree by twice that way times the slope, and a DEM has stripes.
 //! So the disagreement is regressed on the slope that each pass measures along itself.
 
-use super::Fix;
 use crate::Result;
-use crate::geometry::{Tangent, Vec3};
+use crate::geometry::Vec3;
 use crate::geostat::Variogram;
 use crate::geostat::search::{Found, Query, Tree};
 use crate::geostat::solve::{Data, Neighborhoods, Systems};
+use crate::stats::dot;
 use crate::work::Work;
 
 /// Headings and slopes are taken over at least this many metres before and after a point.
@@ -50,13 +50,10 @@ fn courses(points: &[Vec3], heights: &[f64]) -> (Vec<Vec3>, Vec<f64>) {
     (0..points.len()).map(course).unzip()
 }
 
-/// Moves the fixes along the track to where their heights belong, and returns by how many metres ahead.
+/// Moves the points along the track to where their heights belong, and returns by how many metres ahead.
 /// Nothing moves unless the delay explains most of the disagreement between passes.
-pub fn remove_delay(fixes: &mut [Fix], work: &Work) -> Result<Option<f64>> {
-    let tangent = Tangent::at(fixes[0].place);
-    let (points, heights): (Vec<Vec3>, Vec<f64>) =
-        fixes.iter().map(|fix| (tangent.project(fix.place), fix.height)).unzip();
-    let (headings, slopes) = courses(&points, &heights);
+pub fn remove_delay(points: &mut [Vec3], heights: &[f64], work: &Work) -> Result<Option<f64>> {
+    let (headings, slopes) = courses(points, heights);
     let tree = Tree::new(points.iter().copied(), work.stop)?;
     let mut probes = Neighborhoods::default();
     let mut ids = Vec::new();
@@ -70,21 +67,18 @@ pub fn remove_delay(fixes: &mut [Fix], work: &Work) -> Result<Option<f64>> {
         ids.push(id);
     }
     let variogram = Variogram::of_ground();
-    let [misses, turns] = [&heights, &slopes].map(|values| {
+    let [misses, turns] = [heights, &slopes].map(|values| {
         let data = Data::new(values, None);
         let mut estimates = Vec::new();
-        Systems { variogram: &variogram, points: &points }.estimate(&probes, &data, &mut estimates);
+        Systems::new(&variogram, points).estimate(&probes, &data, &mut estimates);
         let differences = ids.iter().zip(estimates).map(|(&id, estimate)| values[id] - estimate.value);
         differences.filter(|difference| !difference.is_nan()).collect::<Vec<f64>>()
     });
-    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
     let delay = dot(&misses, &turns) / dot(&turns, &turns);
     let explained = delay * dot(&misses, &turns) / dot(&misses, &misses);
     if !(misses.len() >= LEAST_PROBES && explained > 0.5 && delay.abs() < LONGEST) {
         return Ok(None);
     }
-    for ((fix, &point), heading) in fixes.iter_mut().zip(&points).zip(headings) {
-        fix.move_to(tangent.unproject(point + heading * delay));
-    }
+    points.iter_mut().zip(headings).for_each(|(point, heading)| *point = *point + heading * delay);
     Ok(Some(delay))
 }

@@ -4,8 +4,14 @@
 mod clean;
 mod delay;
 mod dem;
+mod drift;
+mod faults;
 mod fuse;
 mod jumps;
+mod level;
+mod log;
+pub(crate) mod passes;
+mod stations;
 #[cfg(test)]
 mod tests;
 

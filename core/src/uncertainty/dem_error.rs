@@ -102,7 +102,7 @@ pub fn simulate_dem(
                 range.unwrap_or(DEFAULT_RANGE_CELLS * level.typical_area().sqrt()),
             );
             let tangent = Tangent::at(level.center(elevation.cells().index_at(elevation.len() / 2)));
-            let no_data = Samples { tangent, points: Vec::new(), values: Vec::new(), sources: Vec::new() };
+            let no_data = Samples::of_distinct(tangent, Vec::new(), Vec::new());
             let finish = |values: Vec<f64>| {
                 // Every realization has exactly the stated error, and no bias unless it is one cell.
                 let bias = if values.len() > 1 { stats::mean(&values) } else { 0.0 };
