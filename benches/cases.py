@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from osgeo import gdal
 
-from harness import classmaps, data, files, gstat, site_twin, synthetic
+from harness import classmaps, data, files, gstat, site_twin, soils, synthetic, tracks
 from harness.cluster import Database
 from timing import Row, Timer, counting, serial, timed
 
@@ -241,6 +241,45 @@ def geostatistics(db: Database) -> Iterator[Row]:
     yield tenfold("Kriging with a fit, a million points, cells in proportion", large, small)
 
 
+def surfaces(db: Database) -> Iterator[Row]:
+    log = soils.random_field(1, 200)
+    waves = ["sin(x / 50)", "cos(y / 70)", "sin((x + y) / 40)"]
+    srid = files.srid_of_proj(db, log.projection)
+    db.rows(
+        f"""CREATE TABLE ground AS SELECT cell, x, y, {", ".join(f"{wave} AS c{k}" for k, wave in enumerate(waves))}
+            FROM dggs_cover(ST_MakeEnvelope(-10, -10, 630, 630, %s), 21) AS cell,
+                 ST_Transform(dggs_center(cell), %s) AS p, ST_X(p) AS x, ST_Y(p) AS y""",
+        *(srid, srid),
+    )
+    layers = db.row("SELECT dggs_layer_agg(cell, c0), dggs_layer_agg(cell, c1), dggs_layer_agg(cell, c2) FROM ground")
+    covariates = soils.look_up(db, layers, log).T
+    log = log.with_values(log.xyz[:, 2] + covariates.sum(axis=1) + 10)
+    db.rows("CREATE TABLE soil AS SELECT %s::geometry AS g, %s::dggs_layer[] AS layers", log.sql(), list(layers))
+    cells = np.array(db.rows("SELECT x, y, 0, c0, c1, c2 FROM ground"))
+    code = """system.time(krige(z ~ c1 + c2 + c3, known, wanted, debug.level = 0,
+                  fit.variogram(variogram(z ~ c1 + c2 + c3, known), vgm("Exp"))))[["elapsed"]]"""
+    query = "SELECT dggs_count(value) FROM soil, dggs_surface(g, 21, ST_MakeEnvelope(-10, -10, 630, 630, %s), layers)"
+    yield Row(
+        f"`dggs_surface`, 200 samples, 3 covariates, {len(cells):,} cells",
+        counting(db, query, srid),
+        "gstat's fit and prediction",
+        lambda: float(gstat.run(np.c_[log.xyz, covariates], cells, code)) / len(cells),
+        True,
+        1,
+    )
+    timers = []
+    for name, passes, steps in [("season", 500, 2000), ("day", 160, 625)]:
+        log = tracks.drive(tracks.hills, passes, steps)
+        reading = np.arange(passes * steps)
+        noise = np.random.default_rng(0).normal(0, 0.02, len(reading))
+        log = log.with_values(log.xyz[:, 2] + 0.3 * np.sin(2.2 * reading / steps) + noise)
+        db.rows(f"CREATE TABLE {name} AS SELECT %s::geometry AS g", log.sql())
+        timers.append(
+            timed(partial(db.rows, f"SELECT count(*) FROM {name}, dggs_survey_dem(ARRAY[g], 15)"), len(reading))
+        )
+    yield tenfold("Removing drift, a million points", timers[0], timers[1], 1.5, "point", 1)
+
+
 def sites(db: Database) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         boundary, seasons, dem = synthetic.farm(Path(folder), 1.51)
@@ -282,4 +321,4 @@ def generalization(db: Database) -> Iterator[Row]:
     yield Row("Generalization, Georgia, 120 x 120", timers[1], "one second", lambda: 1 / patches, False, unit="patch")
 
 
-GROUPS = [distance, raster, layers, plots, tiles, geostatistics, sites, generalization]
+GROUPS = [distance, raster, layers, plots, tiles, geostatistics, surfaces, sites, generalization]

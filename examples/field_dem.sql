@@ -7,11 +7,10 @@ BEGIN;
 
 CREATE TABLE IF NOT EXISTS field_dem (cell dggs_cell PRIMARY KEY, value float8 NOT NULL, variance float8 NOT NULL);
 
--- 1. Leave out the jumps, and krige the rest.
+-- 1. The survey's own DEM, without its faults, its delay and its drift.
 CREATE TEMP TABLE kriged ON COMMIT DROP AS
-WITH track AS (SELECT ST_Collect(geom ORDER BY seq) AS geom FROM logs WHERE survey = :survey),
-     clean AS (SELECT ST_Collect(c.geom) AS points FROM track, dggs_clean_survey(track.geom) AS c WHERE NOT corrected)
-SELECT k.* FROM field, clean, dggs_krige(points, :resolution, field.geom) AS k;
+WITH track AS (SELECT ST_Collect(geom ORDER BY seq) AS geom FROM logs WHERE survey = :survey)
+SELECT dem.* FROM field, track, dggs_survey_dem(ARRAY[track.geom], :resolution, field.geom) AS dem;
 
 -- 2. Machines carry their antennas at different heights. Measure that against the stored DEM.
 SELECT coalesce(shift, 0) AS shift

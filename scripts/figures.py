@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import demo
-from harness import ROOT, classmaps, cluster, data, draw, gstat, resampling, surveys
+from harness import ROOT, classmaps, cluster, data, draw, gstat, resampling, surveys, tracks
 from harness.cluster import Cluster, Database
 
 IMAGES = ROOT / "docs/images"
@@ -110,6 +110,20 @@ def fusion(server: Cluster, db: Database) -> None:
     shade.imshow(pixels(db, "(SELECT dggs_hillshade(l, 270, 45, 5) FROM t)"), cmap="gray")
     shade.set(xticks=[], yticks=[], title="Two Ohio logs fused, heights x 5")
     figure.savefig(IMAGES / "fusion.png")
+
+
+def drift(server: Cluster, db: Database) -> None:
+    for name, read in tracks.LOGS.items():
+        error, stated = tracks.held_out_ratio(db, read())
+        row(name, f"{error:.2f} m", f"{stated:.2f} m", f"{tracks.Dem.of(db, [read()]).stripes(read()):.2f}")
+    figure, axes = sheet(1, 2, 7, 6.2)
+    calls = {"Kriged as it is": "dggs_krige(g, 21)", "dggs_survey_dem": "dggs_survey_dem(ARRAY[g], 21)"}
+    for panel, (title, call) in zip(axes, calls.items(), strict=True):
+        query = f"SELECT dggs_layer_agg(cell, value) FROM CAST(%s AS geometry) AS g, {call}"
+        shade = f"dggs_hillshade('{db.value(query, data.minnesota().sql())}', 290, 45, 3)"
+        panel.imshow(pixels(db, shade), cmap="gray", vmin=60, vmax=255)
+        panel.set_title(title)
+    figure.savefig(IMAGES / "drift.png")
 
 
 def resample(server: Cluster, db: Database) -> None:
@@ -217,7 +231,7 @@ def qgis(server: Cluster, db: Database) -> None:
 
 if __name__ == "__main__":
     with cluster.throwaway(["jit = off"]) as running:
-        for figure in [demo_map, parents, sites, variograms, fusion, resample, soil_loss, generalization, qgis]:
+        for figure in [demo_map, parents, sites, variograms, drift, fusion, resample, soil_loss, generalization, qgis]:
             if figure.__name__ in sys.argv[1:] or len(sys.argv) == 1:
                 print(f"\n{figure.__name__}")
                 figure(running, running.create(figure.__name__))

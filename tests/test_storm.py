@@ -41,6 +41,9 @@ CALLS = [
         f"{name}(ST_Translate(points, n * 1e-6, 0))"
         for name in ("variogram", "fit_variogram", "cross_validate", "clean_survey")
     ),
+    "surface(ST_Translate(points, n * 1e-6, 0), r, geom)",
+    "screen(ST_Translate(points, n * 1e-6, 0))",
+    "krige_at(ST_Translate(points, n * 1e-6, 0), geom)",
     "generalize_levels(l, '{500, 5000}')",
     "generalization_cost(l, l, 500)",
     "cover(geom, r)",

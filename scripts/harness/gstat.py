@@ -9,8 +9,11 @@ import numpy as np
 
 PRELUDE = """
 suppressMessages(library(gstat))
-known <- setNames(read.table("known"), c("x", "y", "z"))
-wanted <- setNames(read.table("wanted"), c("x", "y"))
+known <- read.table("known")
+wanted <- read.table("wanted")
+covariates <- sprintf("c%d", seq_len(ncol(known) - 3))
+names(known) <- c("x", "y", "z", covariates)
+names(wanted) <- c("x", "y", covariates)
 sp::coordinates(known) <- ~x + y
 sp::coordinates(wanted) <- ~x + y
 krige_with <- function(model, ...) krige(z ~ 1, known, wanted, model, debug.level = 0, ...)@data
@@ -18,11 +21,14 @@ krige_with <- function(model, ...) krige(z ~ 1, known, wanted, model, debug.leve
 
 
 def run(known: Any, wanted: Any, code: str) -> Any:
-    """The table that `code` ends with. It sees the points `known`, with their value z, and `wanted`."""
+    """The table that `code` ends with. It sees the points `known`, with their value z, and `wanted`.
+
+    Columns after the third are the covariates c1, c2 and so on, of both.
+    """
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         np.savetxt(folder / "known", known)
-        np.savetxt(folder / "wanted", np.asarray(wanted)[:, :2])
+        np.savetxt(folder / "wanted", np.c_[np.asarray(wanted)[:, :2], np.asarray(wanted)[:, 3:]])
         script = f'{PRELUDE}\nwrite.table({{{code}}}, "result", row.names = FALSE, col.names = FALSE, na = "nan")'
         (folder / "script.R").write_text(script)
         done = subprocess.run(["Rscript", "script.R"], cwd=folder, capture_output=True, text=True)
@@ -43,6 +49,27 @@ def best_rmse(known: Any, held: Any) -> float:
                 suppressWarnings(krige_with(fit.variogram(sample, model), nmax = 16)$var1.pred),
                 error = function(e) rep(NA, length(wanted))))"""
     return float(np.nanmin(np.sqrt(np.mean((run(known, held, code) - held[:, 2:]) ** 2, axis=0))))
+
+
+def tuned_rmse(known: Any, held: Any, formulas: list[str]) -> Any:
+    """The error at the held-out points of each way that an expert would try: each trend of `formulas`, on plain and
+    logarithmic values, with three models, and without anisotropy or with it in four directions."""
+    code = f"""
+        ways <- expand.grid(trend = c({str(formulas)[1:-1]}), log = c(FALSE, if (min(known$z) > 0) TRUE),
+            model = c("Exp", "Sph", "Mat"), azimuth = c(NA, 0, 45, 90, 135), stringsAsFactors = FALSE)
+        predict <- function(way) {{
+            formula <- as.formula(paste(if (way$log) "log(z)" else "z", "~", way$trend))
+            fit <- fit.variogram(variogram(formula, known), vgm(NA, way$model, NA, NA, kappa = 1.5))
+            if (!is.na(way$azimuth)) {{
+                fit$range <- fit$range * sqrt(2)
+                fit[nrow(fit), c("ang1", "anis1")] <- c(way$azimuth, 0.5)
+            }}
+            found <- krige(formula, known, wanted, fit, debug.level = 0)
+            if (way$log) exp(found$var1.pred + found$var1.var / 2) else found$var1.pred
+        }}
+        sapply(seq_len(nrow(ways)), function(k)
+            tryCatch(suppressWarnings(predict(ways[k, ])), error = function(e) rep(NA, length(wanted))))"""
+    return np.sqrt(np.mean((run(known, held, code) - held[:, 2:3]) ** 2, axis=0))
 
 
 def model(variogram: dict[str, Any]) -> str:

@@ -56,7 +56,9 @@ class Dem:
         query = """SELECT dggs_layer_agg(cell, value), dggs_layer_agg(cell, variance)
                    FROM dggs_survey_dem(%s::geometry[], %s, %s)"""
         db.notices()
-        value, variance = db.row(query, [log if isinstance(log, str) else log.sql() for log in logs], resolution, region)
+        value, variance = db.row(
+            query, [log if isinstance(log, str) else log.sql() for log in logs], resolution, region
+        )
         return Dem(value, variance, db.notices(), db, PROJECTION if isinstance(logs[0], str) else logs[0].projection)
 
     def table(self, expression: str = "%s") -> Any:

@@ -23,14 +23,14 @@ const RANGES: [f64; 3] = [0.3, 1e-4, 10.0];
 pub const NUGGETS: [f64; 3] = [0.1, 2e-9, 100.0];
 /// The longest range is at most so many times the shortest.
 const MOST_ELONGATION: f64 = 8.0;
-/// A log is driven one way if fewer than this share of its probes have a neighbour that heads the other way.
-const BOTH_WAYS: f64 = 0.25;
+/// The cosine of 154 degrees.
+const OPPOSITE: f64 = -0.9;
 /// Points in a row are a step of the machine if they are within so many gaps.
 const STEP_GAPS: f64 = 3.0;
-/// Between the passes of such a log, the variance is at least that of a straight line through the variogram at
+/// Between the passes of a log that was driven one way, the variance is at least that of a straight line through the variogram at
 /// so many gaps. The sill is raised for that by at most this factor.
 const LINE_GAPS: f64 = 5.0;
-const MOST_CAUTION: f64 = 9.0;
+const MOST_CAUTION: f64 = 12.0;
 
 pub struct Trial<'a> {
     pub samples: &'a Samples,
@@ -138,32 +138,48 @@ impl<'a> Trial<'a> {
         Ok(fit(&best))
     }
 
-    /// Whether neighbouring passes are all driven the same way, as far as the points' order tells.
-    fn is_one_way(&self) -> bool {
+    /// The share of a log's probes with no pass beside them that was driven the other way, as far as the order
+    /// of the readings tells.
+    fn one_way_share(&self) -> f64 {
         let points = &self.samples.points;
-        let heading = |id: u32| {
-            let step = *points.get(id as usize + 1)? - points[id as usize];
-            (step.norm() < STEP_GAPS * self.layout.gap).then_some(step)
-        };
-        let is_met = |(probe, &id): (usize, &u32)| {
-            let own = heading(id)?;
+        let mut headings = vec![None; points.len()];
+        for pair in self.samples.sources.windows(2) {
+            let [Some(from), Some(to)] = *pair else { continue };
+            let step = points[to as usize] - points[from as usize];
+            if from != to && step.norm() < STEP_GAPS * self.layout.gap {
+                headings[from as usize] = Some(step.unit());
+            }
+        }
+        let is_unmet = |(probe, &id): (usize, &u32)| {
+            let own = headings[id as usize]?;
             let others = &self.held_out.sets.ids[self.held_out.sets.span(probe)];
-            Some(others.iter().filter_map(|&other| heading(other)).any(|other| other.dot(own) < 0.0))
+            Some(
+                others
+                    .iter()
+                    .filter_map(|&other| headings[other as usize])
+                    .all(|other| other.dot(own) > OPPOSITE),
+            )
         };
-        let met: Vec<f64> = self.held_out.ids.iter().enumerate().filter_map(is_met).map(f64::from).collect();
-        self.layout.is_log && 2 * met.len() > self.held_out.ids.len() && stats::mean(&met) < BOTH_WAYS
+        let unmet: Vec<f64> =
+            self.held_out.ids.iter().enumerate().filter_map(is_unmet).map(f64::from).collect();
+        if self.layout.is_log && 2 * unmet.len() > self.held_out.ids.len() {
+            stats::mean(&unmet)
+        } else {
+            0.0
+        }
     }
 
-    /// The sill with which a fit's variances hold. A sensor's delay shifts all passes alike if they are driven
-    /// one way, so that no held-out pass shows it. Such a log gets an allowance.
+    /// The sill with which a fit's variances hold. A sensor's delay shifts passes alike if they are driven one
+    /// way, so that no held-out pass shows it. A log gets an allowance as far as it was driven so.
     pub fn sill(&self, fit: &Fit, outcome: &Outcome) -> f64 {
-        if !self.is_one_way() {
-            return outcome.sill();
-        }
         let line = fit.variogram.semivariance(LINE_GAPS * self.layout.gap) / LINE_GAPS;
         let caution =
             fit.regression.scale * line / (outcome.sill() * fit.variogram.variance_between(self.layout.gap));
-        outcome.sill() * if caution > 1.0 { caution.min(MOST_CAUTION) } else { 1.0 }
+        if caution > 1.0 {
+            outcome.sill() * caution.min(MOST_CAUTION).powf(self.one_way_share())
+        } else {
+            outcome.sill()
+        }
     }
 
     /// Estimates the held-out probes by the fit's trend, and by kriging of the rest.

@@ -32,6 +32,8 @@ const FOLD_NANOS: f64 = 30_000.0;
 const LEAST_GAIN: f64 = 0.95;
 /// Less drift, in metres, is not worth removing.
 const LEAST_DRIFT: f64 = 0.005;
+/// What looks like drift is ridges if it steps at the turns by this share of its size.
+const RIDGE_STEP: f64 = 0.5;
 
 /// What was removed.
 pub struct Drift {
@@ -82,6 +84,11 @@ fn try_fold(
     Ok(before.zip(after).map(Into::into).collect())
 }
 
+/// The RMS of the change from the last station of a pass to the first of the next.
+fn step_at_turns(stations: &Stations, drift: &[f64]) -> f64 {
+    stats::rms(stations.pass_ranges().skip(1).map(|pass| drift[pass.start] - drift[pass.start - 1]))
+}
+
 /// Takes the drift out of the stations' heights, if held-out passes show a gain. Their mean stays.
 /// `plain` is the variogram of the heights as they are, and `is_precise` whether the receiver has RTK.
 pub fn remove_drift(
@@ -97,7 +104,7 @@ pub fn remove_drift(
     let sequence =
         Probes::in_sequence(&shuffled(stations.len()), &stations.points, None, NEIGHBORS, work.stop)?;
     let model = DriftModel::fit(stations, &sequence, work)?;
-    if model.drift.psill.sqrt() < LEAST_DRIFT || (is_precise && model.steps_at_turns()) {
+    if model.drift.psill.sqrt() < LEAST_DRIFT {
         return Ok(None);
     }
     let first = stations.len().saturating_sub(TRIAL_STATIONS) / 2;
@@ -115,7 +122,9 @@ pub fn remove_drift(
     let drift = equations.drift(&stations.heights, work)?;
     let mean = stats::mean(&drift);
     let rms = stats::variance(&drift).sqrt();
-    if rms < LEAST_DRIFT {
+    let is_ridges =
+        is_precise && model.steps_at_turns() && step_at_turns(stations, &drift) > RIDGE_STEP * rms;
+    if rms < LEAST_DRIFT || is_ridges {
         return Ok(None);
     }
     let left = equations.error_variance(work)?;

@@ -1,5 +1,8 @@
 //! The likeliest variograms of the ground and of the drift, fitted together.
 
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
 use crate::geometry::Vec3;
 use crate::geostat::probes::Probes;
 use crate::geostat::regression::Regression;
@@ -28,6 +31,9 @@ const DRIFT_RANGE: [f64; 3] = [3.0, 0.1, 300.0];
 const TURN_TIMES: [f64; 3] = [0.0, 0.25, 1e4];
 /// A longer turn has to lower the loss by so much.
 const CLEARLY_BETTER: f64 = 4.0;
+/// The fit adds noise of up to so many metres. Heights that a filter has smoothed would let fractions of a
+/// millimetre choose the model.
+const DITHER: f64 = 0.005;
 
 #[derive(Clone)]
 pub struct DriftModel {
@@ -51,10 +57,13 @@ impl DriftModel {
         let which =
             || (0..stations.len()).filter(|&at| at % stride == 0 || is_end[sequence.ids[at] as usize]);
         let stop = work.stop;
+        let mut rng = ChaCha8Rng::seed_from_u64(0);
+        let heights: Vec<f64> =
+            stations.heights.iter().map(|z| z + rng.random_range(-DITHER..DITHER)).collect();
         let best_of = |starts: &[Self]| {
             let tune = |start: &Self| {
                 let points = stations.timed(start.turn);
-                start.tune(&sequence.subset(which(), &points), &points, &stations.heights, stop)
+                start.tune(&sequence.subset(which(), &points), &points, &heights, stop)
             };
             work.map_chunks(starts.len(), SEARCH_NANOS, |range| starts[range].iter().map(tune).collect())
         };
