@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from osgeo import gdal
 
-from harness import classmaps, data, files, gstat, site_twin, soils, synthetic, tracks
+from harness import classmaps, data, exact, files, gstat, site_twin, soils, synthetic, tracks
 from harness.cluster import Database
 from timing import Row, Timer, counting, serial, timed
 
@@ -112,6 +112,17 @@ def raster(db: Database) -> Iterator[Row]:
         yield Row(work, counting(db, mean), "`gdalwarp -r average`", average, False, target)
 
 
+def globe(db: Database) -> Iterator[Row]:
+    pixels = np.random.default_rng(0).random((180, 360), "float32")
+    db.rows("CREATE TABLE globe AS SELECT %s::raster AS rast", files.raster_text(pixels, (-180, 1, 0, 90, 0, -1), 4326))
+    fine, *coarse = (
+        timed(partial(db.rows, "SELECT count(*) FROM globe, dggs_quantize(rast, %s, 'h3', 'mean')", level), pixels.size)
+        for level in (3, 2, 0)
+    )
+    for level, timer in zip((2, 0), coarse, strict=True):
+        yield Row(f"`mean` of a globe on `h3` resolution {level}", timer, "resolution 3", fine, False, unit="pixel")
+
+
 def layers(db: Database) -> Iterator[Row]:
     path = data.path("dem-large/lf_elev_220_mt_hood_utm.tif")
     source = gdal.Translate("", str(path), format="MEM")
@@ -200,6 +211,40 @@ def tiles(db: Database) -> Iterator[Row]:
         f"| The same: the backend's peak memory | | {int(status.split('VmHWM:')[1].split()[0]) >> 10} MB | | "
         "under 500 | | | |"
     )
+
+
+def algebra(db: Database) -> Iterator[Row]:
+    rng, transform = np.random.default_rng(0), (5e5, 10, 0, 5e6, 0, -10)
+    pixels = rng.random((2530, 2530), "float32")
+    for name, side in [("small", 800), ("large", 2530)]:
+        rasters = [files.raster_text(band[:side, :side], transform, 32631) for band in (pixels, pixels.T)]
+        db.rows(f"CREATE TABLE {name} AS SELECT dggs_layer(%s::raster, 19) a, dggs_layer(%s::raster, 19) b", *rasters)
+    expression = "CASE WHEN a > 0.3 THEN (a - b) / (a + b) ELSE 0 END"
+    yield Row(
+        "A conditional expression, a million cells",
+        counting(db, "SELECT dggs_count(dggs_calc(%s, a, b)) FROM small", expression),
+        "the same through rows",
+        serial(
+            db,
+            f"""SELECT dggs_count(dggs_layer_agg(cell, {expression})) FROM
+                dggs_unnest((SELECT a FROM small)) AS x (cell, a)
+                JOIN dggs_unnest((SELECT b FROM small)) AS y (cell, b) USING (cell)""",
+        ),
+        True,
+        8,
+    )
+    db.rows(
+        """CREATE TABLE plots AS SELECT ST_Rotate(ST_Expand(p, 50), random(), p) AS geom
+           FROM generate_series(0, 1999) AS n,
+           ST_Point(500100 + 170 * (n %% 45), 4999900 - 170 * (n / 45), %s) AS p""",
+        32631,
+    )
+    peer = exact.means(pixels, transform, db.column("SELECT ST_AsGeoJSON(geom) FROM plots"))
+    small, large = (
+        counting(db, f"SELECT count(mean) FROM {name}, plots, dggs_stats(a, geom)") for name in ("small", "large")
+    )
+    yield Row("Means of 2,000 plots of 1 ha", small, "exactextract", timed(peer, 2000), True, 1, "plot")
+    yield tenfold("The same in a layer of ten million cells", large, small, unit="plot")
 
 
 def geostatistics(db: Database) -> Iterator[Row]:
@@ -321,4 +366,4 @@ def generalization(db: Database) -> Iterator[Row]:
     yield Row("Generalization, Georgia, 120 x 120", timers[1], "one second", lambda: 1 / patches, False, unit="patch")
 
 
-GROUPS = [distance, raster, layers, plots, tiles, geostatistics, surfaces, sites, generalization]
+GROUPS = [distance, raster, globe, layers, algebra, plots, tiles, geostatistics, surfaces, sites, generalization]

@@ -5,7 +5,7 @@
 
 -- 1. Take the whole DEM, since water comes into the field from above it.
 CREATE TABLE elevation AS
-SELECT dggs_layer_agg(cell, value) AS layer FROM dggs_quantize('dem'::regclass, 'rast', :resolution);
+SELECT dggs_quantize_agg(rast, :resolution) AS layer FROM dem;
 
 -- 2. Soil loss on 50 equally likely DEMs. Put in your own R, K and C: these are only typical of a dry
 --    climate, a silt loam, and wheat with its residue left on.

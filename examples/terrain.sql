@@ -6,11 +6,10 @@
 
 -- 1. Put both sources on one grid. Shifting a datum is adding a layer.
 CREATE TABLE sources AS
-SELECT 1 AS priority, dggs_layer_agg(cell, value) AS layer
-FROM dggs_quantize('fine'::regclass, 'rast', :resolution, 'isea3h_canada')
+SELECT 1 AS priority, dggs_quantize_agg(rast, :resolution, 'isea3h_canada') AS layer FROM fine
 UNION ALL
-SELECT 2, (SELECT dggs_layer_agg(cell, value) FROM dggs_quantize('coarse'::regclass, 'rast', :resolution, 'isea3h_canada'))
-        + (SELECT dggs_layer_agg(cell, value) FROM dggs_quantize('datum_shift'::regclass, 'rast', :resolution, 'isea3h_canada'));
+SELECT 2, (SELECT dggs_quantize_agg(rast, :resolution, 'isea3h_canada') FROM coarse)
+        + (SELECT dggs_quantize_agg(rast, :resolution, 'isea3h_canada') FROM datum_shift);
 
 -- 2. The fine source wins, and blends into the coarse one at its edge.
 CREATE TABLE surface AS

@@ -4,8 +4,7 @@
 -- Run it with: psql -v resolution=19 -v min_area=5000 -f examples/workable_zones.sql
 
 CREATE TABLE performance_layer AS
-SELECT dggs_layer_agg(cell, value) AS layer
-FROM field, performance, dggs_quantize(rast, :resolution, region => geom);
+SELECT dggs_layer(rast, :resolution, region => geom) AS layer FROM field, performance;
 
 -- Zones are ordered, so a speck had better join the next zone up or down than one further off.
 CREATE TABLE workable AS

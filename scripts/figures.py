@@ -116,7 +116,7 @@ def drift(server: Cluster, db: Database) -> None:
     for name, read in tracks.LOGS.items():
         error, stated = tracks.held_out_ratio(db, read())
         row(name, f"{error:.2f} m", f"{stated:.2f} m", f"{tracks.Dem.of(db, [read()]).stripes(read()):.2f}")
-    figure, axes = sheet(1, 2, 7, 6.2)
+    figure, axes = sheet(1, 2, 7, 6.6)
     calls = {"Kriged as it is": "dggs_krige(g, 21)", "dggs_survey_dem": "dggs_survey_dem(ARRAY[g], 21)"}
     for panel, (title, call) in zip(axes, calls.items(), strict=True):
         query = f"SELECT dggs_layer_agg(cell, value) FROM CAST(%s AS geometry) AS g, {call}"

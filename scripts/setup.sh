@@ -49,6 +49,8 @@ if wants test; then
 fi
 if wants peers; then
     need r-cran-gstat Rscript -e 'stopifnot(nzchar(system.file(package = "gstat")))'
+    need python3-venv has_module ensurepip
+    need python3-sklearn has_module sklearn
     need grass-core command -v grass
     need python3-qgis has_module qgis
     need qgis-providers compgen -G '/usr/lib*/qgis/plugins/libprovider_postgres.so'
@@ -78,4 +80,10 @@ if wants lint && [[ ! -x target/linters/bin/mypy ]]; then
     echo "Installing with pip, into target/linters: ruff, mypy" >&2
     "$PYTHON" -m venv target/linters
     target/linters/bin/pip install --quiet ruff==0.14.0 mypy==1.18.2
+fi
+
+if wants peers && [[ ! -d target/peers/exactextract ]]; then
+    echo "Installing with pip, into target/peers: exactextract" >&2
+    "$PYTHON" -m venv target/pip
+    target/pip/bin/pip install --quiet --no-deps --target target/peers exactextract==0.3.0
 fi

@@ -214,9 +214,6 @@ CREATE OPERATOR CLASS dggs_layer_ops DEFAULT FOR TYPE dggs_layer USING hash AS
 
 COMMENT ON OPERATOR CLASS dggs_layer_ops USING hash IS 'Hashes layers.';
 
-CREATE OR REPLACE FUNCTION _dggs_apply(a dggs_layer, symbol text, b dggs_layer) RETURNS dggs_layer
-IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_layer_with_layer';
-
 CREATE OR REPLACE AGGREGATE dggs_union(cell dggs_cell) (
     SFUNC = _dggs_union_step, FINALFUNC = _dggs_union_final, STYPE = internal, COMBINEFUNC = _dggs_layer_combine,
     SERIALFUNC = _dggs_layer_serialize, DESERIALFUNC = _dggs_layer_deserialize,
@@ -228,6 +225,139 @@ CREATE OR REPLACE AGGREGATE dggs_mosaic(layer dggs_layer) (
     SERIALFUNC = _dggs_list_serialize, DESERIALFUNC = _dggs_list_deserialize,
     SSPACE = 1048576, PARALLEL = SAFE
 );
+
+CREATE OR REPLACE FUNCTION _dggs_apply(a dggs_layer, symbol text, b dggs_layer) RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_layer_with_layer';
+
+CREATE OR REPLACE FUNCTION dggs_calc(expression text, VARIADIC layers dggs_layer[]) RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_calc';
+
+COMMENT ON FUNCTION dggs_calc(text, dggs_layer[]) IS
+    'An SQL expression of the layers a, b, c and so on, cell by cell. A missing cell is NULL, a condition gives 1 '
+    'or 0, and a division by zero or a domain error leaves the cell out.';
+
+CREATE OR REPLACE FUNCTION dggs_calc(expression text, inputs record) RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_calc_row';
+
+COMMENT ON FUNCTION dggs_calc(text, record) IS 'The same for the layer and number columns of a row, by their names.';
+
+CREATE OR REPLACE FUNCTION dggs_reclassify(layer dggs_layer, breaks float8[], classes float8[] = NULL) RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_reclassify';
+
+COMMENT ON FUNCTION dggs_reclassify(dggs_layer, float8[], float8[]) IS
+    'The class of each value: 0 below the first break, 1 from there to below the second, and so on. Or that one of '
+    'classes, which has one more than breaks. A NULL class leaves its cells out.';
+
+CREATE OR REPLACE FUNCTION _dggs_stack_step(internal, dggs_layer, text) RETURNS internal
+IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_stack_step';
+
+CREATE OR REPLACE FUNCTION _dggs_stack_combine(state internal, other internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_stack_combine';
+
+CREATE OR REPLACE FUNCTION _dggs_stack_serialize(internal) RETURNS bytea
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_stack_serialize';
+
+CREATE OR REPLACE FUNCTION _dggs_stack_deserialize(bytea, internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_stack_deserialize';
+
+CREATE OR REPLACE FUNCTION _dggs_composite_final(internal) RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_composite_final';
+
+CREATE OR REPLACE AGGREGATE dggs_composite(layer dggs_layer, statistic text) (
+    SFUNC = _dggs_stack_step, FINALFUNC = _dggs_composite_final, STYPE = internal, COMBINEFUNC = _dggs_stack_combine,
+    SERIALFUNC = _dggs_stack_serialize, DESERIALFUNC = _dggs_stack_deserialize,
+    SSPACE = 1048576, PARALLEL = SAFE
+);
+
+COMMENT ON AGGREGATE dggs_composite(dggs_layer, text) IS
+    'For each cell, a statistic of dggs_focal over the layers that have it, such as the median of many dates.';
+
+CREATE OR REPLACE FUNCTION dggs_resample(layer dggs_layer, resolution int, grid text = NULL, method text = 'auto')
+RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_resample';
+
+COMMENT ON FUNCTION dggs_resample(dggs_layer, int, text, text) IS
+    'A layer at another resolution, or on another grid. ''nearest'' and ''linear'' sample at the centre; ''mean'', '
+    '''min'', ''max'', ''sum'' and ''mode'' go by true overlap. ''auto'' is ''mean'' toward coarser cells, and '
+    '''linear'' toward finer ones.';
+
+CREATE OR REPLACE FUNCTION _dggs_fill_voids(dggs_layer, bytea) RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_fill_voids';
+
+CREATE OR REPLACE FUNCTION dggs_fill_voids(layer dggs_layer, region geometry = NULL) RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE LANGUAGE sql
+RETURN _dggs_fill_voids(layer, _dggs_wkb(region));
+
+COMMENT ON FUNCTION dggs_fill_voids(dggs_layer, geometry) IS
+    'Fills the holes of a layer smoothly, or all the cells that it lacks of a region. No known cell changes.';
+
+CREATE OR REPLACE FUNCTION _dggs_cover_step(internal, geometry, float8, int) RETURNS internal
+IMMUTABLE PARALLEL SAFE COST 1000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_cover_step';
+
+CREATE OR REPLACE FUNCTION _dggs_cover_step(internal, geometry, float8, int, text) RETURNS internal
+IMMUTABLE PARALLEL SAFE COST 1000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_cover_step_on_grid';
+
+CREATE OR REPLACE FUNCTION _dggs_cover_final(internal) RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_cover_final';
+
+CREATE OR REPLACE AGGREGATE dggs_cover_agg(geom geometry, value float8, resolution int) (
+    SFUNC = _dggs_cover_step, FINALFUNC = _dggs_cover_final, STYPE = internal, SSPACE = 1048576, PARALLEL = SAFE
+);
+
+COMMENT ON AGGREGATE dggs_cover_agg(geometry, float8, int) IS
+    'A layer from shapes and their values. A polygon takes the cells whose centre it holds, a line or a point those '
+    'that it touches, and the first wins.';
+
+CREATE OR REPLACE AGGREGATE dggs_cover_agg(geom geometry, value float8, resolution int, grid text) (
+    SFUNC = _dggs_cover_step, FINALFUNC = _dggs_cover_final, STYPE = internal, SSPACE = 1048576, PARALLEL = SAFE
+);
+
+COMMENT ON AGGREGATE dggs_cover_agg(geometry, float8, int, text) IS 'The same on a grid.';
+
+CREATE TYPE dggs_statistics AS (area float8, mean float8, stddev float8, min float8, max float8, sum float8);
+
+COMMENT ON TYPE dggs_statistics IS 'The result of dggs_stats: area, mean, stddev, min, max and sum.';
+
+CREATE OR REPLACE FUNCTION _dggs_stats(dggs_layer, bytea) RETURNS dggs_statistics
+IMMUTABLE PARALLEL SAFE COST 5000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_stats';
+
+CREATE OR REPLACE FUNCTION dggs_stats(layer dggs_layer, geom geometry = NULL) RETURNS dggs_statistics
+IMMUTABLE PARALLEL SAFE LANGUAGE sql
+RETURN _dggs_stats(layer, _dggs_wkb(geom));
+
+COMMENT ON FUNCTION dggs_stats(dggs_layer, geometry) IS
+    'The area in m2, mean, stddev, min, max and sum of a layer, or of its part in a shape. Each cell counts with the '
+    'area of it that is covered. Points and lines take the whole of each cell that they touch.';
+
+CREATE OR REPLACE FUNCTION _dggs_quantiles(dggs_layer, float8[], bytea) RETURNS float8[]
+IMMUTABLE PARALLEL SAFE COST 5000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_quantiles';
+
+CREATE OR REPLACE FUNCTION dggs_quantiles(layer dggs_layer, fractions float8[], geom geometry = NULL) RETURNS float8[]
+IMMUTABLE PARALLEL SAFE LANGUAGE sql
+RETURN _dggs_quantiles(layer, fractions, _dggs_wkb(geom));
+
+COMMENT ON FUNCTION dggs_quantiles(dggs_layer, float8[], geometry) IS
+    'The values below which these fractions of the covered area lie.';
+
+CREATE OR REPLACE FUNCTION _dggs_class_areas(dggs_layer, bytea) RETURNS TABLE (value float8, area float8, share float8)
+IMMUTABLE PARALLEL SAFE COST 5000 ROWS 10 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_class_areas';
+
+CREATE OR REPLACE FUNCTION dggs_class_areas(layer dggs_layer, geom geometry = NULL)
+RETURNS TABLE (value float8, area float8, share float8)
+IMMUTABLE PARALLEL SAFE ROWS 10 LANGUAGE sql
+BEGIN ATOMIC
+    SELECT * FROM _dggs_class_areas(layer, _dggs_wkb(geom));
+END;
+
+COMMENT ON FUNCTION dggs_class_areas(dggs_layer, geometry) IS
+    'Each distinct value with its covered area in m2, and its share of all that is covered.';
+
+CREATE OR REPLACE FUNCTION dggs_zonal_stats(layer dggs_layer, zones dggs_layer)
+RETURNS TABLE (zone float8, area float8, mean float8, stddev float8, min float8, median float8, max float8)
+IMMUTABLE PARALLEL SAFE STRICT COST 10000 ROWS 10 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_zonal_stats';
+
+COMMENT ON FUNCTION dggs_zonal_stats(dggs_layer, dggs_layer) IS
+    'The statistics of a layer within each value of another, over the cells that both have.';
 
 CREATE OR REPLACE FUNCTION _dggs_no_such_band(band int, bands int) RETURNS bytea
 IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_no_such_band';
@@ -246,6 +376,96 @@ CREATE OR REPLACE FUNCTION _dggs_quantize(
 )
 RETURNS TABLE (cell dggs_cell, value float8)
 IMMUTABLE PARALLEL SAFE COST 1000 ROWS 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_quantize';
+
+CREATE OR REPLACE FUNCTION _dggs_several_bands(bands int) RETURNS bytea
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_several_bands';
+
+CREATE OR REPLACE FUNCTION _dggs_only_band(rast raster, band int) RETURNS bytea
+IMMUTABLE PARALLEL SAFE LANGUAGE sql
+RETURN CASE
+    WHEN band IS NULL AND ST_NumBands(rast) > 1 THEN _dggs_several_bands(ST_NumBands(rast))
+    ELSE _dggs_band(rast, coalesce(band, 1))
+END;
+
+CREATE OR REPLACE FUNCTION _dggs_raster_layer(
+    band bytea, resolution int, grid text, method text, region bytea, void_edges boolean
+)
+RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_raster_layer';
+
+CREATE OR REPLACE FUNCTION dggs_layer(
+    rast raster, resolution int = NULL, grid text = 'disdyakis', method text = 'bilinear', band int = NULL,
+    region geometry = NULL
+)
+RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE LANGUAGE sql
+RETURN _dggs_raster_layer(_dggs_only_band(rast, band), resolution, grid, method, _dggs_wkb(region), false);
+
+COMMENT ON FUNCTION dggs_layer(raster, int, text, text, int, geometry) IS
+    'A raster as a layer, by the methods of dggs_quantize. A raster with several bands needs a band.';
+
+CREATE OR REPLACE FUNCTION _dggs_converters() RETURNS oid[]
+IMMUTABLE PARALLEL SAFE LANGUAGE sql
+RETURN ARRAY['_dggs_wkb(geometry)'::regprocedure, '_dggs_only_band(raster, int)'::regprocedure]::oid[];
+
+CREATE OR REPLACE FUNCTION _dggs_scene_final(internal) RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_scene_final';
+
+CREATE OR REPLACE FUNCTION _dggs_scene_step(state internal, rast raster, resolution int)
+RETURNS internal
+IMMUTABLE PARALLEL SAFE COST 1000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_scene_step';
+
+CREATE OR REPLACE AGGREGATE dggs_quantize_agg(rast raster, resolution int) (
+    SFUNC = _dggs_scene_step, FINALFUNC = _dggs_scene_final, STYPE = internal, SSPACE = 4194304, PARALLEL = SAFE
+);
+
+COMMENT ON AGGREGATE dggs_quantize_agg(raster, int) IS
+    'One layer from raster tiles, which are read across their seams. They may differ in SRID, pixel size and '
+    'alignment. Where they overlap, the first that has a value wins.';
+
+CREATE OR REPLACE FUNCTION _dggs_scene_step(state internal, rast raster, resolution int, grid text)
+RETURNS internal
+IMMUTABLE PARALLEL SAFE COST 1000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_scene_step_grid';
+
+CREATE OR REPLACE AGGREGATE dggs_quantize_agg(rast raster, resolution int, grid text) (
+    SFUNC = _dggs_scene_step, FINALFUNC = _dggs_scene_final, STYPE = internal, SSPACE = 4194304, PARALLEL = SAFE
+);
+
+COMMENT ON AGGREGATE dggs_quantize_agg(raster, int, text) IS
+    'The same on a grid.';
+
+CREATE OR REPLACE FUNCTION _dggs_scene_step(state internal, rast raster, resolution int, grid text, method text)
+RETURNS internal
+IMMUTABLE PARALLEL SAFE COST 1000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_scene_step_method';
+
+CREATE OR REPLACE AGGREGATE dggs_quantize_agg(rast raster, resolution int, grid text, method text) (
+    SFUNC = _dggs_scene_step, FINALFUNC = _dggs_scene_final, STYPE = internal, SSPACE = 4194304, PARALLEL = SAFE
+);
+
+COMMENT ON AGGREGATE dggs_quantize_agg(raster, int, text, text) IS
+    'The same with a method of dggs_quantize.';
+
+CREATE OR REPLACE FUNCTION _dggs_scene_step(state internal, rast raster, resolution int, grid text, method text, band int)
+RETURNS internal
+IMMUTABLE PARALLEL SAFE COST 1000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_scene_step_band';
+
+CREATE OR REPLACE AGGREGATE dggs_quantize_agg(rast raster, resolution int, grid text, method text, band int) (
+    SFUNC = _dggs_scene_step, FINALFUNC = _dggs_scene_final, STYPE = internal, SSPACE = 4194304, PARALLEL = SAFE
+);
+
+COMMENT ON AGGREGATE dggs_quantize_agg(raster, int, text, text, int) IS
+    'The same for one of several bands.';
+
+CREATE OR REPLACE FUNCTION _dggs_scene_step(state internal, rast raster, resolution int, grid text, method text, band int, region geometry)
+RETURNS internal
+IMMUTABLE PARALLEL SAFE COST 1000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_scene_step_region';
+
+CREATE OR REPLACE AGGREGATE dggs_quantize_agg(rast raster, resolution int, grid text, method text, band int, region geometry) (
+    SFUNC = _dggs_scene_step, FINALFUNC = _dggs_scene_final, STYPE = internal, SSPACE = 4194304, PARALLEL = SAFE
+);
+
+COMMENT ON AGGREGATE dggs_quantize_agg(raster, int, text, text, int, geometry) IS
+    'The same within a region.';
 
 CREATE OR REPLACE FUNCTION _dggs_quantize(
     tiles regclass, raster_column name, band int, resolution int, grid text, method text, region bytea,
@@ -333,6 +553,24 @@ CREATE OR REPLACE FUNCTION _dggs_distance_transform_stats(
     OUT operations bigint
 )
 IMMUTABLE PARALLEL SAFE COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_distance_transform_stats';
+
+CREATE OR REPLACE FUNCTION _dggs_distance_layer(
+    geom bytea, resolution int, region bytea, grid text, signed boolean, max_distance float8
+)
+RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_distance_layer';
+
+CREATE OR REPLACE FUNCTION dggs_distance_layer(
+    geom geometry, resolution int, region geometry = NULL, grid text = 'disdyakis', signed boolean = false,
+    max_distance float8 = NULL
+)
+RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE LANGUAGE sql
+RETURN _dggs_distance_layer(_dggs_wkb(geom), resolution, _dggs_wkb(region), grid, signed, max_distance);
+
+COMMENT ON FUNCTION dggs_distance_layer(geometry, int, geometry, text, boolean, float8) IS
+    'The metres to the nearest point or edge of a geometry, as a layer. Points and lines need a region or a '
+    'max_distance.';
 
 CREATE OR REPLACE FUNCTION _dggs_priority_combine(state point, other point) RETURNS point
 IMMUTABLE PARALLEL SAFE LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_priority_combine';

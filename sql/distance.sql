@@ -43,3 +43,20 @@ END;
 COMMENT ON FUNCTION dggs_distance_transform_stats(geometry, int, int, geometry, text, int) IS
     'The cells and point-to-edge evaluations of a distance transform that weeds its edges at every step-th '
     'resolution. Step 0 jumps from base to target.';
+
+CREATE FUNCTION _dggs_distance_layer(
+    geom bytea, resolution int, region bytea, grid text, signed boolean, max_distance float8
+)
+RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_distance_layer';
+
+CREATE FUNCTION dggs_distance_layer(
+    geom geometry, resolution int, region geometry = NULL, grid text = 'disdyakis', signed boolean = false,
+    max_distance float8 = NULL
+)
+RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE LANGUAGE sql
+RETURN _dggs_distance_layer(_dggs_wkb(geom), resolution, _dggs_wkb(region), grid, signed, max_distance);
+COMMENT ON FUNCTION dggs_distance_layer(geometry, int, geometry, text, boolean, float8) IS
+    'The metres to the nearest point or edge of a geometry, as a layer. Points and lines need a region or a '
+    'max_distance.';

@@ -32,6 +32,92 @@ COMMENT ON FUNCTION dggs_quantize(raster, int, text, text, int, geometry, boolea
     'A raster''s values on cells. ''nearest'', ''bilinear'' and ''cubic'' sample at the centre; ''mean'', '
     '''min'', ''max'', ''sum'' and ''mode'' summarize what the cell covers.';
 
+CREATE FUNCTION _dggs_several_bands(bands int) RETURNS bytea
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_several_bands';
+
+-- The same, where NULL stands for the only band.
+CREATE FUNCTION _dggs_only_band(rast raster, band int) RETURNS bytea
+IMMUTABLE PARALLEL SAFE LANGUAGE sql
+RETURN CASE
+    WHEN band IS NULL AND ST_NumBands(rast) > 1 THEN _dggs_several_bands(ST_NumBands(rast))
+    ELSE _dggs_band(rast, coalesce(band, 1))
+END;
+
+CREATE FUNCTION _dggs_raster_layer(
+    band bytea, resolution int, grid text, method text, region bytea, void_edges boolean
+)
+RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_raster_layer';
+
+CREATE FUNCTION dggs_layer(
+    rast raster, resolution int = NULL, grid text = 'disdyakis', method text = 'bilinear', band int = NULL,
+    region geometry = NULL
+)
+RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE LANGUAGE sql
+RETURN _dggs_raster_layer(_dggs_only_band(rast, band), resolution, grid, method, _dggs_wkb(region), false);
+COMMENT ON FUNCTION dggs_layer(raster, int, text, text, int, geometry) IS
+    'A raster as a layer, by the methods of dggs_quantize. A raster with several bands needs a band.';
+
+-- The functions with which the steps of aggregates turn their arguments into bytes.
+CREATE FUNCTION _dggs_converters() RETURNS oid[]
+IMMUTABLE PARALLEL SAFE LANGUAGE sql
+RETURN ARRAY['_dggs_wkb(geometry)'::regprocedure, '_dggs_only_band(raster, int)'::regprocedure]::oid[];
+
+CREATE FUNCTION _dggs_scene_final(internal) RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_scene_final';
+
+CREATE FUNCTION _dggs_scene_step(state internal, rast raster, resolution int)
+RETURNS internal
+IMMUTABLE PARALLEL SAFE COST 1000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_scene_step';
+
+CREATE AGGREGATE dggs_quantize_agg(rast raster, resolution int) (
+    SFUNC = _dggs_scene_step, FINALFUNC = _dggs_scene_final, STYPE = internal, SSPACE = 4194304, PARALLEL = SAFE
+);
+COMMENT ON AGGREGATE dggs_quantize_agg(raster, int) IS
+    'One layer from raster tiles, which are read across their seams. They may differ in SRID, pixel size and '
+    'alignment. Where they overlap, the first that has a value wins.';
+
+CREATE FUNCTION _dggs_scene_step(state internal, rast raster, resolution int, grid text)
+RETURNS internal
+IMMUTABLE PARALLEL SAFE COST 1000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_scene_step_grid';
+
+CREATE AGGREGATE dggs_quantize_agg(rast raster, resolution int, grid text) (
+    SFUNC = _dggs_scene_step, FINALFUNC = _dggs_scene_final, STYPE = internal, SSPACE = 4194304, PARALLEL = SAFE
+);
+COMMENT ON AGGREGATE dggs_quantize_agg(raster, int, text) IS
+    'The same on a grid.';
+
+CREATE FUNCTION _dggs_scene_step(state internal, rast raster, resolution int, grid text, method text)
+RETURNS internal
+IMMUTABLE PARALLEL SAFE COST 1000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_scene_step_method';
+
+CREATE AGGREGATE dggs_quantize_agg(rast raster, resolution int, grid text, method text) (
+    SFUNC = _dggs_scene_step, FINALFUNC = _dggs_scene_final, STYPE = internal, SSPACE = 4194304, PARALLEL = SAFE
+);
+COMMENT ON AGGREGATE dggs_quantize_agg(raster, int, text, text) IS
+    'The same with a method of dggs_quantize.';
+
+CREATE FUNCTION _dggs_scene_step(state internal, rast raster, resolution int, grid text, method text, band int)
+RETURNS internal
+IMMUTABLE PARALLEL SAFE COST 1000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_scene_step_band';
+
+CREATE AGGREGATE dggs_quantize_agg(rast raster, resolution int, grid text, method text, band int) (
+    SFUNC = _dggs_scene_step, FINALFUNC = _dggs_scene_final, STYPE = internal, SSPACE = 4194304, PARALLEL = SAFE
+);
+COMMENT ON AGGREGATE dggs_quantize_agg(raster, int, text, text, int) IS
+    'The same for one of several bands.';
+
+CREATE FUNCTION _dggs_scene_step(state internal, rast raster, resolution int, grid text, method text, band int, region geometry)
+RETURNS internal
+IMMUTABLE PARALLEL SAFE COST 1000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_scene_step_region';
+
+CREATE AGGREGATE dggs_quantize_agg(rast raster, resolution int, grid text, method text, band int, region geometry) (
+    SFUNC = _dggs_scene_step, FINALFUNC = _dggs_scene_final, STYPE = internal, SSPACE = 4194304, PARALLEL = SAFE
+);
+COMMENT ON AGGREGATE dggs_quantize_agg(raster, int, text, text, int, geometry) IS
+    'The same within a region.';
+
 -- The table may be temporary, which a parallel worker cannot read.
 CREATE FUNCTION _dggs_quantize(
     tiles regclass, raster_column name, band int, resolution int, grid text, method text, region bytea,

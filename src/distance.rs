@@ -3,6 +3,7 @@
 use dggs_core::distance::{self, DistanceOptions, Stats};
 use dggs_core::geometry::Shape;
 use dggs_core::grid::Level;
+use dggs_core::layer::Layer;
 use dggs_core::{Cell, GridKind};
 
 use crate::pg::{Halt, Reply, Rows, SupportRequest, work};
@@ -60,6 +61,22 @@ fn distance_transform_rows(request: SupportRequest) -> Reply<SupportRequest> {
         let transform: Transform = call.take()?;
         Ok(distance::estimate(&transform.extent.geom, &transform.options()?)?)
     }))
+}
+
+#[apply(sql_function)]
+fn distance_layer(
+    geom: Shape,
+    resolution: i32,
+    region: Option<Shape>,
+    grid: GridKind,
+    signed: bool,
+    max_distance: Option<f64>,
+) -> Reply<Layer> {
+    let target = Level::new(grid, resolution)?;
+    let base = target.coarsest().resolution();
+    let options =
+        DistanceOptions { base, target, region: region.as_ref(), use_spheroid: true, signed, max_distance };
+    Ok(distance::layer(&geom, &options, &work())?)
 }
 
 columns!(Stats { cells: u64, operations: u64 });

@@ -1,10 +1,13 @@
-//! Layers: the type, its algebra, tiles, pyramids, focal statistics and outlines.
+//! Layers: the type, tiles, pyramids, focal statistics and outlines.
+
+mod algebra;
+mod statistics;
 
 use dggs_core::geometry::{Shape, wkb};
 use dggs_core::grid::Level;
 use dggs_core::layer::format::{self, Stored};
 use dggs_core::layer::tiles::{self as tiling, Tiler};
-use dggs_core::layer::{self, Collector, FocalStatistic, Layer, LayerList, Operator, Weighting};
+use dggs_core::layer::{self, Collector, FocalStatistic, Layer, LayerList, Weighting};
 use dggs_core::{Cell, Result};
 
 use crate::pg::{
@@ -12,7 +15,7 @@ use crate::pg::{
     Unused, work,
 };
 
-parsed_from_text!(Operator, FocalStatistic, Weighting);
+parsed_from_text!(FocalStatistic, Weighting);
 
 #[apply(columns)]
 pub struct CellValue {
@@ -182,21 +185,6 @@ fn polygons(mut rows: Rows<Class>, layer: Layer) -> Reply<()> {
 #[apply(sql_function)]
 fn outline(layer: Layer) -> Reply<Vec<u8>> {
     Ok(wkb::multipolygon(&layer::outline_of(&layer, &work())?))
-}
-
-#[apply(sql_function)]
-fn layer_with_layer(a: Layer, symbol: Operator, b: Layer) -> Reply<Layer> {
-    Ok(symbol.layers(&a, &b)?)
-}
-
-#[apply(sql_function)]
-fn layer_with_number(a: Layer, symbol: Operator, b: f64) -> Reply<Layer> {
-    Ok(symbol.layer_number(&a, b)?)
-}
-
-#[apply(sql_function)]
-fn number_with_layer(a: f64, symbol: Operator, b: Layer) -> Reply<Layer> {
-    Ok(symbol.number_layer(a, &b)?)
 }
 
 #[apply(sql_function)]

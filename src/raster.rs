@@ -4,11 +4,11 @@ use dggs_core::geometry::Shape;
 use dggs_core::grid::Level;
 use dggs_core::layer::Layer;
 use dggs_core::layer::tiles::Tiler;
-use dggs_core::raster::{self, Band, Method, Mosaic, QuantizeOptions, Quantizer, TileFilter};
+use dggs_core::raster::{self, Band, Method, Mosaic, QuantizeOptions, Quantizer, Scene, TileFilter};
 use dggs_core::{Error, GridKind};
 
 use crate::layer::{CellValue, Tile, push_values};
-use crate::pg::{Postgis, RawRaster, Reply, Rows, TileTable, work};
+use crate::pg::{Converter, Postgis, RawGeometry, RawRaster, Reply, Rows, State, TileTable, work};
 
 parsed_from_text!(Method);
 arguments!(QuantizeOptions { resolution: Option<i32>, grid: GridKind, method: Method, region: Option<Shape>, void_edges: bool });
@@ -75,6 +75,76 @@ fn quantize_given_tiles(
     tile_resolution: i32,
 ) -> Reply<()> {
     quantize_tiles(rows, table.unless_given(rasters), tile_resolution)
+}
+
+#[apply(sql_function)]
+fn raster_layer(postgis: Postgis, band: Band, options: QuantizeOptions) -> Reply<Layer> {
+    Ok(Quantizer::new(&Mosaic::single(band)?, &options, &postgis, &work())?.layer(&work())?)
+}
+
+/// What every form of `dggs_quantize_agg` takes. An aggregate has no defaults, so each form has its own step.
+#[apply(arguments)]
+struct SceneRow {
+    state: State<Scene>,
+    postgis: Postgis,
+    converter: Converter,
+    rast: Option<RawRaster>,
+    resolution: Option<i32>,
+}
+
+#[apply(sql_function)]
+fn scene_step(row: SceneRow) -> Reply<State<Scene>> {
+    scene_step_grid(row, Some(GridKind::Disdyakis))
+}
+
+#[apply(sql_function)]
+fn scene_step_grid(row: SceneRow, grid: Option<GridKind>) -> Reply<State<Scene>> {
+    scene_step_method(row, grid, Some("bilinear".parse()?))
+}
+
+#[apply(sql_function)]
+fn scene_step_method(row: SceneRow, grid: Option<GridKind>, method: Option<Method>) -> Reply<State<Scene>> {
+    scene_step_band(row, grid, method, None)
+}
+
+#[apply(sql_function)]
+fn scene_step_band(
+    row: SceneRow,
+    grid: Option<GridKind>,
+    method: Option<Method>,
+    band: Option<i32>,
+) -> Reply<State<Scene>> {
+    scene_step_region(row, grid, method, band, None)
+}
+
+#[apply(sql_function)]
+fn scene_step_region(
+    row: SceneRow,
+    grid: Option<GridKind>,
+    method: Option<Method>,
+    band: Option<i32>,
+    region: Option<RawGeometry>,
+) -> Reply<State<Scene>> {
+    let SceneRow { mut state, postgis, converter, rast, resolution } = row;
+    if let Some((grid, method)) = grid.zip(method)
+        && let Some(tile) = converter.band(rast, band)?
+    {
+        let options =
+            QuantizeOptions { resolution, grid, method, region: converter.shape(region)?, void_edges: false };
+        state.push(tile, options, &postgis, &work())?;
+    }
+    Ok(state)
+}
+
+#[apply(sql_function)]
+fn scene_final(postgis: Postgis, state: State<Scene>) -> Reply<Option<Layer>> {
+    Ok(state.layer(&postgis, &work())?)
+}
+
+#[apply(sql_function)]
+fn several_bands(bands: i32) -> Reply<Vec<u8>> {
+    let hint = format!("Pass the band, from 1 to {bands}.");
+    Err(Error::invalid(format!("the raster has {bands} bands, and none was chosen"), hint).into())
 }
 
 #[apply(sql_function)]

@@ -68,7 +68,7 @@ def test_the_declarations_of_each_release_still_match(released):
 
 
 def test_every_binding_is_declared(db):
-    sources = "".join(path.read_text() for path in (ROOT / "src").glob("*.rs"))
+    sources = "".join(path.read_text() for path in (ROOT / "src").rglob("*.rs"))
     names = re.findall(r"#\[apply\(sql_function\)\]\s*(?:#.*\s*)?(?:pub )?fn (\w+)", sources)
     assert {f"dggs_{name}" for name in names} == {row[1] for row in db.rows(DECLARED)}
 

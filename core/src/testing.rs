@@ -123,7 +123,7 @@ pub fn square(side: f64) -> Shape {
 pub fn multipoint(points: impl IntoIterator<Item = [f64; 3]>) -> Shape {
     let mut shape = Shape::default();
     for [x, y, z] in points {
-        shape.push(PartKind::Point, [(place(x, y).to_degrees(), Some(z))].into_iter()).unwrap();
+        shape.push(PartKind::Point, [(place(x, y).to_degrees(), Some(z))]).unwrap();
     }
     shape
 }

@@ -5,6 +5,7 @@ use dggs_core::geometry::wkb;
 use dggs_core::geostat::Variogram;
 use dggs_core::grid::Level;
 use dggs_core::layer::Layer;
+use dggs_core::layer::calc::{calc, lettered};
 use dggs_core::layer::format::{Stored, from_text, to_bytes, to_text};
 use dggs_core::raster::{Band, Crs, Mosaic, QuantizeOptions, Quantizer};
 use dggs_core::walk::{Mode, Selection, cover_set};
@@ -13,7 +14,7 @@ use dggs_core::{Cell, GridKind, Result};
 
 pub type Check = fn(&[u8]);
 
-pub const ALL: [(&str, Check); 7] = [
+pub const ALL: [(&str, Check); 8] = [
     ("cell", cell),
     ("native_id", native_id),
     ("layer", layer),
@@ -21,6 +22,7 @@ pub const ALL: [(&str, Check); 7] = [
     ("geometry", |bytes| drop(geometry(bytes))),
     ("variogram", variogram),
     ("distances", distances),
+    ("expression", expression),
 ];
 
 /// Takes the coordinates of every CRS for degrees.
@@ -94,7 +96,7 @@ fn geometry(bytes: &[u8]) -> Result<()> {
 
 fn variogram(bytes: &[u8]) {
     let Ok(variogram) = String::from_utf8_lossy(bytes).parse::<Variogram>() else { return };
-    assert_eq!(variogram.to_json().parse::<Variogram>().unwrap().to_json(), variogram.to_json());
+    assert_eq!(variogram.to_json().to_string().parse::<Variogram>().unwrap().to_json(), variogram.to_json());
     let mut correlations = [0.0, 1e-9, 0.5, 1.0, 1e30];
     variogram.correlate(&mut correlations, 1.0);
     assert!(correlations.iter().all(|correlation| (0.0..1.000_001).contains(correlation)));
@@ -116,4 +118,13 @@ fn distances(bytes: &[u8]) {
             .ok()
             .is_none_or(|cost| cost.total.is_finite() && cost.total >= 0.0)
     );
+}
+
+fn expression(bytes: &[u8]) {
+    let level = Level::new(GridKind::Disdyakis, 5).unwrap();
+    let layer = |first: u64| Some(Layer::from_sorted(level, (first..).zip([-1e308, -1.5, 0.0, 2.0])));
+    let inputs = lettered(vec![layer(0), layer(2), None]).unwrap();
+    if let Ok(result) = calc(&String::from_utf8_lossy(bytes), &inputs, &small()) {
+        assert!(result.unwrap().iter().all(|(index, value)| index < 6 && value.is_finite()));
+    }
 }

@@ -127,6 +127,14 @@ impl Value for Vec<u8> {
     }
 }
 
+impl Value for Vec<f64> {
+    const SQL_TYPE: &str = "_float8";
+
+    fn datum(&self) -> Result<Option<Datum>> {
+        Ok(Some(array(self.iter().map(|number| number.to_bits().into()).collect(), pg_sys::FLOAT8OID)))
+    }
+}
+
 impl Value for Vec<Cell> {
     const SQL_TYPE: &str = "_dggs_cell";
 

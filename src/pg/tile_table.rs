@@ -9,9 +9,8 @@ use dggs_core::raster::{Band, Frame, Mosaic, MosaicBuilder, TileFilter};
 use pgrx::PgSqlErrorCode;
 use pgrx::pg_sys::{self, Datum, Oid};
 
-use super::args::or_none;
 use super::call::new_call;
-use super::context::Transient;
+use super::converter::convert;
 use super::report::keeping_errors;
 use super::scratch::ScratchFile;
 use super::{Arg, Call, FromSql, Halt, Name, Postgis, Reply, Reuse, Signature, catalog, memo, work};
@@ -29,7 +28,7 @@ impl FromSql for Regclass {
 
 /// A raster in PostGIS's own form.
 #[derive(Clone, Copy)]
-pub struct RawRaster(Datum);
+pub struct RawRaster(pub(super) Datum);
 
 impl FromSql for RawRaster {
     const SQL_TYPE: &str = "raster";
@@ -131,19 +130,8 @@ impl TileTable {
     }
 
     fn band(&self, RawRaster(raster): RawRaster) -> Reply<Option<Band>> {
-        work().stop.check()?;
-        // SAFETY: the call is complete with its first argument, and gives a bytea, which is copied before its
-        // memory goes.
-        unsafe {
-            let call = &mut *self.to_band;
-            call.args.as_mut_slice(2)[0] = pg_sys::NullableDatum { value: raster, isnull: false };
-            call.isnull = false;
-            let function = (*call.flinfo).fn_addr.expect("the function was looked up");
-            Transient::new().hold(|| {
-                let bytes = pg_sys::ffi::pg_guard_ffi_boundary(|| function(self.to_band));
-                if (*self.to_band).isnull { Ok(None) } else { or_none(Band::from_sql(bytes)) }
-            })
-        }
+        // SAFETY: `_dggs_band` takes a raster first, and the call has its band already.
+        unsafe { convert(self.to_band, &[Some(raster)]) }
     }
 
     /// Hands `visit` the tiles that meet a `condition`, which starts with AND, until it breaks.

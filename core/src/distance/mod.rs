@@ -7,4 +7,4 @@ mod tests;
 mod transform;
 
 pub use field::{distances_to_edges, nearest_distance};
-pub use transform::{DistanceOptions, Stats, estimate, stats, transform};
+pub use transform::{DistanceOptions, Stats, estimate, layer, stats, transform};

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::field::{Field, NANOS, Output};
 use crate::geometry::{Chain, Region, Shape};
 use crate::grid::Level;
+use crate::layer::{Layer, LayerBuilder};
 use crate::walk::{self, Batch, Mode, Selection, Walk};
 use crate::work::Work;
 use crate::{Error, Result, check};
@@ -47,6 +48,24 @@ pub fn transform(
     mut emit: impl FnMut(&Batch) -> Result<()>,
 ) -> Result<()> {
     run(shape, options, 1, work, |out| emit(&out.batch))
+}
+
+/// [`transform`] as a layer. Lines and points need a region or a greatest distance.
+pub fn layer(shape: &Shape, options: &DistanceOptions, work: &Work) -> Result<Layer> {
+    if options.region.is_none() && options.max_distance.is_none() && !shape.is_polygonal() {
+        return Err(Error::invalid(
+            "points and lines have no inside, so it is not known which cells to fill",
+            "Pass a region, or a max_distance.",
+        ));
+    }
+    options.max_distance.map(|max| check::non_negative("max_distance", max)).transpose()?;
+    work.check_layer(estimate(shape, options)?, options.target)?;
+    let mut builder = LayerBuilder::new(options.target);
+    transform(shape, options, work, |batch| {
+        builder.extend(batch);
+        work.check_layer(builder.count() as f64, options.target)
+    })?;
+    Ok(builder.finish())
 }
 
 /// Counts the cells and the point-to-edge evaluations, with edges weeded at every `step`-th resolution.

@@ -3,7 +3,9 @@
 mod chain;
 mod edge;
 pub mod ellipsoid;
+mod fan;
 pub mod flat;
+mod planar;
 mod region;
 mod shape;
 mod spread;
@@ -16,6 +18,8 @@ mod world;
 pub use chain::Chain;
 pub use edge::Edge;
 pub use ellipsoid::Tangent;
+pub use fan::Fan;
+pub use planar::Plane;
 pub use region::{Locus, Region};
 pub use shape::{Part, PartKind, Shape};
 pub use spread::{convex_hull, diameter, middle};

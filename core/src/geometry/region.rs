@@ -8,7 +8,7 @@
 use std::f64::consts::PI;
 
 use super::ellipsoid::AUTHALIC_RADIUS;
-use super::{Cap, Chain, Edge, PartKind, Shape, Vec3, chord2_of, world};
+use super::{Cap, Chain, Edge, Fan, PartKind, Shape, Vec3, chord2_of, world};
 use crate::Result;
 
 /// Every tested point moves by this micrometre, in a direction that no real edge follows. A centre that
@@ -156,6 +156,13 @@ impl Region {
     /// Whether `p`, which must lie in the cap of `locus`, is inside.
     pub fn contains(&self, locus: &Locus, p: Vec3) -> bool {
         locus.uniform().unwrap_or_else(|| self.winding(locus, p) != 0)
+    }
+
+    /// The share of a cell that is inside, if no two polygons overlap. The cell must lie in the cap of `locus`.
+    pub fn share(&self, locus: &Locus, cell: &Fan) -> f64 {
+        let rings = locus.edges.iter().take_while(|&&edge| (edge as usize) < self.ring_edges);
+        let edges = rings.map(|&edge| &self.chain.edges[edge as usize]);
+        cell.share(self.winding(locus, cell.apex), edges.map(|edge| (edge.a, edge.b)))
     }
 
     /// Whether a ring, and whether a line, passes through the convex-like cell with this `outline`.

@@ -80,7 +80,7 @@ struct Factors {
     /// Each target's correlation with itself, which is less than 1 for a block.
     own: Lanes,
     /// The neighbours' mean correlations with their block. Empty for points.
-    to_block: Vec<Lanes>,
+    with_block: Vec<Lanes>,
     in_time: Vec<Lanes>,
 }
 
@@ -148,8 +148,8 @@ impl Factors {
             side.resize(self.size, [0.0; LANES]);
         }
         self.own = [1.0; LANES];
-        self.to_block.clear();
-        self.to_block.resize(if all.blocks.is_empty() { 0 } else { self.size }, [0.0; LANES]);
+        self.with_block.clear();
+        self.with_block.resize(if all.blocks.is_empty() { 0 } else { self.size }, [0.0; LANES]);
         let in_ranges = systems.in_ranges();
         for (lane, &target) in batch.iter().enumerate() {
             for (place, &id) in self.coordinates.iter_mut().zip(&all.ids[all.span(target)]) {
@@ -158,8 +158,8 @@ impl Factors {
             }
             if let Some(block) = all.blocks.get(target) {
                 self.own[lane] = systems.within_block(block);
-                for (out, &id) in self.to_block.iter_mut().zip(&all.ids[all.span(target)]) {
-                    out[lane] = systems.to_block(systems.points[id as usize], block);
+                for (out, &id) in self.with_block.iter_mut().zip(&all.ids[all.span(target)]) {
+                    out[lane] = systems.with_block(systems.points[id as usize], block);
                 }
             }
         }
@@ -222,7 +222,7 @@ impl Factors {
                 side[lane] = if square[lane] < same { 1.0 } else { side[lane] };
             }
         }
-        self.sides[0][..self.to_block.len()].copy_from_slice(&self.to_block);
+        self.sides[0][..self.with_block.len()].copy_from_slice(&self.with_block);
         self.inverse_diagonal.resize(self.size, [0.0; LANES]);
         self.least_pivot = [1.0; LANES];
         let mut start = 0;
@@ -323,7 +323,7 @@ impl<'a> Systems<'a> {
     }
 
     /// The mean correlation of a point with a block. The nugget averages out.
-    fn to_block(&self, point: Vec3, block: &[Vec3]) -> f64 {
+    fn with_block(&self, point: Vec3, block: &[Vec3]) -> f64 {
         let in_ranges = self.in_ranges();
         let mut squares: Vec<f64> =
             block.iter().map(|&p| in_ranges(p - point).chord2(Vec3::default())).collect();
@@ -333,7 +333,7 @@ impl<'a> Systems<'a> {
 
     /// The variance of a block's mean, as a share of the sill.
     pub fn within_block(&self, block: &[Vec3]) -> f64 {
-        block.iter().map(|&point| self.to_block(point, block)).sum::<f64>() / block.len() as f64
+        block.iter().map(|&point| self.with_block(point, block)).sum::<f64>() / block.len() as f64
     }
 
     /// Appends each target's estimate, which is NaN if it has no neighbour. Returns how many were unstable.

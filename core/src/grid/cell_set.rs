@@ -62,6 +62,36 @@ impl CellSet {
         self.runs[first..].iter().flat_map(skip).take(positions.end - positions.start)
     }
 
+    /// The runs at a range of positions, cut to it.
+    pub fn runs_at(&self, positions: Range<usize>) -> impl Iterator<Item = Range<u64>> {
+        let first = self.runs.partition_point(|run| run.position <= positions.start).saturating_sub(1);
+        let Range { start, end } = positions;
+        self.runs[first..].iter().take_while(move |run| run.position < end).map(move |run| {
+            run.start + start.saturating_sub(run.position) as u64
+                ..run.end.min(run.start + (end - run.position) as u64)
+        })
+    }
+
+    /// The runs that reach `index` or lie beyond it, each with the position of its first index.
+    pub fn runs_from(&self, index: u64) -> impl Iterator<Item = (Range<u64>, usize)> {
+        let first = self.runs.partition_point(|run| run.end <= index);
+        self.runs[first..].iter().map(|run| (run.start..run.end, run.position))
+    }
+
+    /// The indexes that either set has.
+    pub fn union(&self, other: &Self) -> Self {
+        let mut all = Self::default();
+        let mut sides = [self, other].map(|set| set.runs.iter().peekable());
+        loop {
+            let starts = sides.each_mut().map(|side| side.peek().map_or(u64::MAX, |run| run.start));
+            let Some(run) = sides[usize::from(starts[1] < starts[0])].next() else { return all };
+            let start = all.runs.last().map_or(run.start, |last| last.end.max(run.start));
+            if start < run.end {
+                all.push_run(start..run.end);
+            }
+        }
+    }
+
     /// The index at a position, in logarithmic time.
     pub fn index_at(&self, position: usize) -> u64 {
         let run = self.runs[self.runs.partition_point(|run| run.position <= position) - 1];

@@ -273,6 +273,10 @@ impl Grid for Disdyakis {
         trace(|step| self.projection.inverse(triangle.face, weights(step)), out);
     }
 
+    fn nests(&self) -> bool {
+        true
+    }
+
     fn shares(&self, _: u8, index: u64) -> Shares {
         [(index / 4, 1.0)].into_iter().collect()
     }

@@ -97,6 +97,11 @@ impl Level {
         index * self.span(finer)..(index + 1) * self.span(finer)
     }
 
+    /// Whether each cell of `finer` lies wholly within its ancestor of this level.
+    pub fn is_made_of(self, finer: Self) -> bool {
+        self.kind == finer.kind && self.res <= finer.res && self.kind.grid().nests()
+    }
+
     /// Refuses to combine values of two levels.
     pub fn require_same(self, other: Self) -> Result<()> {
         if self == other {
@@ -105,7 +110,7 @@ impl Level {
         let what = if self.kind == other.kind { "resolutions" } else { "grids" };
         Err(Error::invalid(
             format!("cannot mix {what}: {self} and {other}"),
-            "Use one grid and one resolution for all inputs.",
+            "Use one grid and one resolution for all inputs. dggs_resample moves a layer to another.",
         ))
     }
 

@@ -39,9 +39,16 @@ impl Work<'_> {
     }
 }
 
+impl Level {
+    /// The finest level with `excess` times fewer cells, or fewer still.
+    pub(crate) fn coarser_by(self, excess: f64) -> Result<Self> {
+        let steps = (excess.ln() / (self.aperture() as f64).ln()).ceil().min(MOST_STEPS) as i32;
+        self.at(self.resolution() - steps)
+    }
+}
+
 fn fitting_resolution(level: Level, excess: f64, setting: &str) -> String {
-    let steps = (excess.ln() / (level.aperture() as f64).ln()).ceil().min(MOST_STEPS) as i32;
-    match level.at(level.resolution() - steps) {
+    match level.coarser_by(excess) {
         Ok(fits) => {
             format!(
                 "Resolution {} would fit. Or use a smaller area, or have a superuser raise {setting}.",

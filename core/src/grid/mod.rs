@@ -127,6 +127,11 @@ pub trait Grid: Sync {
         outline
     }
 
+    /// Whether children fill their parent exactly.
+    fn nests(&self) -> bool {
+        false
+    }
+
     /// Where a pyramid sends this cell's value.
     fn shares(&self, res: u8, index: u64) -> Shares;
 

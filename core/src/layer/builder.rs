@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Layer;
 use crate::grid::{CellSet, Level};
+use crate::walk::Batch;
 
 /// Indexes must rise strictly. A value that is not finite leaves its cell out.
 pub struct LayerBuilder {
@@ -35,6 +36,11 @@ impl LayerBuilder {
             self.cells.push(index);
             self.values.push(value);
         }
+    }
+
+    /// Adds the cells of a batch.
+    pub fn extend(&mut self, batch: &Batch) {
+        batch.iter().for_each(|(index, value)| self.push(index, value));
     }
 
     /// Adds consecutive cells, from the index `first` on.

@@ -15,7 +15,19 @@ const CELL_NANOS: f64 = 300.0;
 
 /// A summary of some values, by its name in SQL. It may reorder them.
 #[derive(Clone, Copy)]
-pub struct FocalStatistic(fn(&mut [f64]) -> f64);
+pub struct FocalStatistic(&'static str, Summarize);
+
+type Summarize = fn(&mut [f64]) -> f64;
+
+impl FocalStatistic {
+    pub(super) fn name(self) -> &'static str {
+        self.0
+    }
+
+    pub(super) fn of(self, values: &mut [f64]) -> f64 {
+        self.1(values)
+    }
+}
 
 fn mode(values: &mut [f64]) -> f64 {
     values.sort_unstable_by(f64::total_cmp);
@@ -29,18 +41,18 @@ impl FromStr for FocalStatistic {
         fn extremes(values: &[f64]) -> (f64, f64) {
             stats::min_max(values.iter().copied())
         }
-        let options = [
-            ("mean", Self(|values| stats::mean(values))),
-            ("median", Self(stats::median)),
-            ("min", Self(|values| extremes(values).0)),
-            ("max", Self(|values| extremes(values).1)),
-            ("range", Self(|values| extremes(values).1 - extremes(values).0)),
-            ("sum", Self(|values| values.iter().sum())),
-            ("stddev", Self(|values| stats::variance(values).sqrt())),
-            ("count", Self(|values| values.len() as f64)),
-            ("mode", Self(mode)),
+        let options: [(&str, Summarize); 9] = [
+            ("mean", |values| stats::mean(values)),
+            ("median", stats::median),
+            ("min", |values| extremes(values).0),
+            ("max", |values| extremes(values).1),
+            ("range", |values| extremes(values).1 - extremes(values).0),
+            ("sum", |values| values.iter().sum()),
+            ("stddev", |values| stats::variance(values).sqrt()),
+            ("count", |values| values.len() as f64),
+            ("mode", mode),
         ];
-        check::choice("statistic", name, &options)
+        check::choice("statistic", name, &options.map(|(name, summarize)| (name, Self(name, summarize))))
     }
 }
 
@@ -87,7 +99,7 @@ pub fn focal(layer: &Layer, rings: i32, statistic: FocalStatistic, work: &Work) 
             }
             found.clear();
             found.extend(disk.iter().filter_map(|&place| values[place]));
-            Ok(statistic.0(&mut found))
+            Ok(statistic.of(&mut found))
         };
         (0..range.len()).map(around).collect()
     };

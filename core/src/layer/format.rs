@@ -19,14 +19,14 @@ use crate::{Error, ErrorKind, Result};
 
 const VERSION: u8 = 1;
 const HEADER: usize = 12;
-const RUN: usize = 12;
+pub(super) const RUN: usize = 12;
 
 /// So that a layer's text, a third longer, fits in the gigabyte that PostgreSQL allows for a row.
 pub const MAX_BYTES: usize = 512 << 20;
 
 /// The narrowest first.
 #[derive(Clone, Copy)]
-enum ValueType {
+pub(super) enum ValueType {
     U8,
     I16,
     F32,
@@ -37,7 +37,7 @@ enum ValueType {
 impl ValueType {
     const ALL: [Self; 5] = [Self::U8, Self::I16, Self::F32, Self::I32, Self::F64];
 
-    fn width(self) -> usize {
+    pub(super) fn width(self) -> usize {
         [1, 2, 4, 4, 8][self as usize]
     }
 
@@ -65,7 +65,7 @@ impl ValueType {
         }
     }
 
-    fn read(self, bytes: &[u8]) -> Vec<f64> {
+    pub(super) fn read(self, bytes: &[u8]) -> Vec<f64> {
         fn each<const N: usize, T: Into<f64>>(bytes: &[u8], number: impl Fn([u8; N]) -> T) -> Vec<f64> {
             bytes.as_chunks().0.iter().map(|&bytes| number(bytes).into()).collect()
         }
@@ -87,14 +87,33 @@ fn malformed(cause: &str) -> Error {
     )
 }
 
+impl Work<'_> {
+    /// Refuses, before the work, to make one layer of about so many `cells`.
+    pub fn check_layer(&self, cells: f64, level: Level) -> Result<()> {
+        let stored = size_of::<f64>() as f64 * cells;
+        let excess = (stored / MAX_BYTES as f64).max(2.0 * stored / self.max_memory);
+        if excess <= 1.0 {
+            return self.check_cells(cells, level);
+        }
+        let limit = if stored > MAX_BYTES as f64 { "the 512 MB of one layer" } else { "dggs.max_memory" };
+        let fitting = level.coarser_by(excess.max(cells / self.max_cells));
+        let coarser = fitting.map(|fits| format!("Resolution {} would fit. ", fits.resolution()));
+        Err(Error::limit(
+            format!("about {cells:.0} cells of {level} would pass {limit}"),
+            coarser.unwrap_or_default()
+                + "A larger surface is kept as a table of layers, one for each tile: see dggs_quantize_tiles.",
+        ))
+    }
+}
+
 /// What the first bytes of a stored layer tell.
 pub struct Header {
     /// The grid and resolution of all its cells.
     pub level: Level,
     /// How many it has.
     pub cells: usize,
-    runs: usize,
-    value_type: ValueType,
+    pub(super) runs: usize,
+    pub(super) value_type: ValueType,
 }
 
 impl Header {
@@ -181,7 +200,7 @@ pub struct Stored<'a> {
     values: &'a [u8],
 }
 
-fn read_run(run: &[u8; RUN]) -> (u64, usize) {
+pub(super) fn read_run(run: &[u8; RUN]) -> (u64, usize) {
     let [start @ .., t0, t1, t2, t3] = *run;
     (u64::from_le_bytes(start), u32::from_le_bytes([t0, t1, t2, t3]) as usize)
 }

@@ -3,6 +3,7 @@
 mod adjacency;
 mod algebra;
 mod builder;
+pub mod calc;
 mod clip;
 mod collect;
 mod focal;
@@ -11,24 +12,34 @@ pub mod format;
 mod format_tests;
 mod neighborhood;
 mod overlay;
+mod paint;
+pub mod partial;
+mod plane_fit;
 mod polygons;
 mod pyramid;
+mod resample;
+pub mod statistics;
 #[cfg(test)]
 mod tests;
 pub mod tiles;
+mod voids;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 pub use adjacency::Adjacency;
-pub use algebra::Operator;
+pub(crate) use algebra::all_cells;
+pub use algebra::{Operator, Stack, reclassify};
 pub use builder::LayerBuilder;
 pub use collect::{Collector, LayerList};
 pub use focal::{FocalStatistic, focal};
 pub use neighborhood::Patch;
 pub use overlay::{mosaic, overlay_all};
+pub use paint::paint;
 pub use polygons::{outline_of, union};
 pub use pyramid::{Summary, Weighting, decimals, pyramid};
+pub use resample::{Resampling, resample};
+pub use voids::fill_voids;
 
 use crate::Result;
 use crate::geometry::Points;
@@ -108,15 +119,47 @@ impl Layer {
 
     /// The same cells with other values. Those whose value is not finite are left out.
     pub fn with_values(&self, values: Vec<f64>) -> Self {
-        assert_eq!(values.len(), self.len(), "there is one value for each cell");
+        Self::new(self.level, self.cells.clone(), values)
+    }
+
+    /// With one value for each cell. Those whose value is not finite are left out.
+    pub(crate) fn new(level: Level, cells: Arc<CellSet>, values: Vec<f64>) -> Self {
+        assert_eq!(values.len(), cells.len(), "there is one value for each cell");
         let is_whole = values.iter().fold(true, |finite, value| finite & value.is_finite());
-        let layer = Self { level: self.level, cells: self.cells.clone(), values };
+        let layer = Self { level, cells, values };
         if is_whole {
             return layer;
         }
-        let mut builder = LayerBuilder::with_capacity(self.level, self.len());
+        let mut builder = LayerBuilder::with_capacity(level, layer.len());
         layer.runs().for_each(|(first, values)| builder.push_run(first, values));
         builder.finish()
+    }
+
+    /// Fills `out` with this layer's values, or NaN, at `cells` from the position `start` on.
+    pub(crate) fn gather(&self, cells: &CellSet, start: usize, mut out: &mut [f64]) {
+        if out.is_empty() {
+            return;
+        }
+        let mut own = self.cells.runs_from(cells.index_at(start)).peekable();
+        for run in cells.runs_at(start..start + out.len()) {
+            let part = out.split_off_mut(..(run.end - run.start) as usize).expect("the runs are as long");
+            let mut done = 0;
+            while let Some((known, position)) = own.peek().filter(|known| known.0.start < run.end).cloned() {
+                let shared = known.start.max(run.start)..known.end.min(run.end);
+                if !shared.is_empty() {
+                    let at = (shared.start - run.start) as usize;
+                    let from = position + (shared.start - known.start) as usize;
+                    part[done..at].fill(f64::NAN);
+                    done = (shared.end - run.start) as usize;
+                    part[at..done].copy_from_slice(&self.values[from..][..done - at]);
+                }
+                if known.end > run.end {
+                    break;
+                }
+                own.next();
+            }
+            part[done..].fill(f64::NAN);
+        }
     }
 
     /// [`Self::with_values`] for a change of each value.
@@ -152,15 +195,9 @@ impl Layer {
     /// This layer's value at each cell of `other`, or NaN.
     pub fn values_at(&self, other: &Self) -> Result<Vec<f64>> {
         other.level.require_same(self.level)?;
-        if self.cells == other.cells {
-            return Ok(self.values.clone());
-        }
-        let mut find = self.cells.finder();
-        Ok(other
-            .cells
-            .iter()
-            .map(|index| find(index).map_or(f64::NAN, |position| self.values[position]))
-            .collect())
+        let mut values = vec![0.0; other.len()];
+        self.gather(&other.cells, 0, &mut values);
+        Ok(values)
     }
 
     /// The square metres of each cell.

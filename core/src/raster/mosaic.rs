@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 use rustc_hash::FxHashMap;
@@ -36,6 +37,17 @@ struct Tile {
     rect: Rect,
     frame: Frame,
     storage: Storage,
+    /// Where tiles overlap, the least wins.
+    rank: usize,
+}
+
+/// What a mosaic makes of tiles that overlap.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Overlaps {
+    MustAgree,
+    FirstWins,
+    /// The same, and each pixel reads as the rank of its tile.
+    ShowRanks,
 }
 
 /// Two generations of tiles. The older one is dropped when the newer one is full.
@@ -57,6 +69,9 @@ pub struct Mosaic {
     square: i64,
     scratch: Option<File>,
     cache: Mutex<Cache>,
+    pub(super) overlaps: Overlaps,
+    /// Whether a pixel that was read has lost to another value.
+    pub(super) has_disagreed: AtomicBool,
 }
 
 /// A temporary file, which the caller keeps so that it can limit its size.
@@ -94,15 +109,23 @@ impl<'a> MosaicBuilder<'a> {
 
     /// Refuses a tile that is not aligned with the first.
     pub fn push(&mut self, band: Band) -> Result<()> {
+        self.push_ranked(Arc::new(band), self.tiles.len())
+    }
+
+    pub(super) fn takes(&self, band: &Band) -> bool {
+        self.tiles.first().is_none_or(|first| place(&first.frame, band).is_ok())
+    }
+
+    pub(super) fn push_ranked(&mut self, band: Arc<Band>, rank: usize) -> Result<()> {
         let size = [band.width as i64, band.height as i64];
         let min = self.tiles.first().map_or(Ok([0, 0]), |first| place(&first.frame, &band))?;
         let rect = Rect { min, max: [min[0] + size[0], min[1] + size[1]] };
         let frame = band.frame;
         let storage = match &mut self.scratch {
-            None => Storage::Memory(Arc::new(band)),
+            None => Storage::Memory(band),
             Some(file) => Storage::Scratch { offset: file.append(band.bytes())?, len: band.bytes().len() },
         };
-        self.tiles.push(Tile { rect, frame, storage });
+        self.tiles.push(Tile { rect, frame, storage, rank });
         Ok(())
     }
 
@@ -123,7 +146,17 @@ impl<'a> MosaicBuilder<'a> {
         }
         let bounds = tiles.iter().map(|tile| tile.rect).fold(tiles[0].rect, Rect::join);
         let scratch = self.scratch.map(|file| file.reader()).transpose()?;
-        Ok(Some(Mosaic { frame, bounds, tiles, squares, square, scratch, cache: Mutex::default() }))
+        Ok(Some(Mosaic {
+            frame,
+            bounds,
+            tiles,
+            squares,
+            square,
+            scratch,
+            cache: Mutex::default(),
+            overlaps: Overlaps::MustAgree,
+            has_disagreed: AtomicBool::new(false),
+        }))
     }
 }
 
@@ -207,10 +240,10 @@ impl Mosaic {
         self.tiles_in(rect).next().is_some()
     }
 
-    /// The pixels of `rect`, or `None` if no tile reaches it. Tiles may overlap where they agree.
+    /// The pixels of `rect`, or `None` if no tile reaches it.
     pub(super) fn window(&self, rect: Rect) -> Result<Option<Window>> {
         let mut numbers: Vec<u32> = self.tiles_in(rect).collect();
-        numbers.sort_unstable();
+        numbers.sort_unstable_by_key(|&number| self.tiles[number as usize].rank);
         numbers.dedup();
         if numbers.is_empty() {
             return Ok(None);
@@ -220,21 +253,31 @@ impl Mosaic {
         let mut row = Vec::new();
         for (i, &number) in numbers.iter().enumerate() {
             let band = self.band(number)?;
-            let tile = self.tiles[number as usize].rect;
+            let Tile { rect: tile, rank, .. } = self.tiles[number as usize];
+            let read = |offset: usize, out: &mut [f64]| {
+                band.read_pixels(offset, out);
+                if self.overlaps == Overlaps::ShowRanks {
+                    out.iter_mut().filter(|value| !value.is_nan()).for_each(|value| *value = rank as f64);
+                }
+            };
             let part = tile.meet(rect);
             for y in part.min[1]..part.max[1] {
                 let offset = |of: Rect| ((y - of.min[1]) * of.size()[0] + part.min[0] - of.min[0]) as usize;
                 let out = &mut values[offset(rect)..][..part.size()[0] as usize];
                 if i == 0 {
-                    band.read_pixels(offset(tile), out);
+                    read(offset(tile), out);
                     continue;
                 }
                 row.resize(out.len(), 0.0);
-                band.read_pixels(offset(tile), &mut row);
+                read(offset(tile), &mut row);
                 for (x, (out, &value)) in
                     out.iter_mut().zip(&row).enumerate().filter(|(_, pair)| !pair.1.is_nan())
                 {
-                    if !out.is_nan() && *out != value {
+                    if out.is_nan() {
+                        *out = value;
+                    } else if *out != value && self.overlaps != Overlaps::MustAgree {
+                        self.has_disagreed.store(true, Ordering::Relaxed);
+                    } else if *out != value {
                         let at =
                             self.frame.coordinates([(part.min[0] + x as i64) as f64 + 0.5, y as f64 + 0.5]);
                         return Err(Error::invalid(
@@ -242,7 +285,6 @@ impl Mosaic {
                             "Quantize each source on its own and join the layers with dggs_merge, or use ST_Union first.",
                         ));
                     }
-                    *out = value;
                 }
             }
         }

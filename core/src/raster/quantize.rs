@@ -17,6 +17,7 @@ use super::{Crs, Mosaic};
 use crate::geometry::ellipsoid::MEAN_RADIUS;
 use crate::geometry::{Cap, Points, Shape, Vec3, chord2_of};
 use crate::grid::{CellSet, GridKind, Level};
+use crate::layer::{Layer, LayerBuilder};
 use crate::walk::{self, Batch, Block, Selection, Subtree, Visitor, Walk};
 use crate::work::Work;
 use crate::{Error, Result, check};
@@ -66,6 +67,7 @@ impl FromStr for Method {
 }
 
 /// Which cells to fill, and how.
+#[derive(Clone)]
 pub struct QuantizeOptions {
     /// By default, the coarsest whose cells are no larger than a pixel.
     pub resolution: Option<i32>,
@@ -161,6 +163,23 @@ impl<'a> Quantizer<'a> {
 
     fn area(&self) -> f64 {
         self.mosaic.rects().map(Rect::area).sum::<f64>() * self.footprint.pixel_area
+    }
+
+    /// About how many cells get a value.
+    pub(super) fn estimate(&self) -> Result<f64> {
+        let in_region = Selection::region(self.level, self.options.region.as_ref())?.estimate;
+        Ok(in_region.min(self.area() / self.level.typical_area()))
+    }
+
+    /// All the cells that get a value.
+    pub fn layer(&self, work: &Work) -> Result<Layer> {
+        work.check_layer(self.estimate()?, self.level)?;
+        let mut builder = LayerBuilder::new(self.level);
+        self.run(work, |batch| {
+            builder.extend(batch);
+            Ok(())
+        })?;
+        Ok(builder.finish())
     }
 
     /// Streams the cells that get a value, in order.

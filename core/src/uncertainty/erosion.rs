@@ -1,6 +1,7 @@
 //! The topographic factor of RUSLE3D (Mitasova et al.), as chapter 5 of Abd Aziz uses it.
 
 use crate::hydrology::{Routing, accumulate, fill_sinks};
+use crate::layer::calc::Input;
 use crate::layer::{Layer, Operator};
 use crate::work::Work;
 use crate::{Result, check, stats};
@@ -66,11 +67,15 @@ impl Factor {
         let name = format!("the factor {name}");
         match self {
             Self::Number(number) => {
-                Operator::Multiply.layer_number(loss, check::non_negative(&name, *number)?)
+                check::non_negative(&name, *number).map(|factor| loss.map(|value| value * factor))
             }
             Self::Layer(layer) => {
                 check::non_negative(&name, stats::min_max(layer.values().iter().copied()).0)?;
-                let product = Operator::Multiply.layers(loss, layer)?;
+                let product = Operator::MULTIPLY.apply(
+                    Input::Layer(loss.clone()),
+                    Input::Layer(layer.clone()),
+                    work,
+                )?;
                 if product.len() < loss.len() {
                     let message = format!(
                         "{name} lacks {} of {} cells, which are left out",

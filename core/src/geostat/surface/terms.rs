@@ -125,7 +125,7 @@ impl<'a> Terms<'a> {
         };
         match (along(Source::East, |p| p.x), along(Source::North, |p| p.y)) {
             (Ok(east), Ok(north)) if !is_line(&samples.points) => {
-                terms.trend = Some([terms.push(east), terms.push(north)])
+                terms.trend = Some([terms.push(east), terms.push(north)]);
             }
             _ => work.host.notice(
                 "the samples lie on one line, so the map is a guess beside it",

@@ -65,7 +65,7 @@ impl Rows {
         };
         let mut rows = Self::default();
         work.for_chunks(probes.ids.len(), EQUATION_NANOS, part, |part| {
-            part.iter().for_each(|row| rows.push(row))
+            part.iter().for_each(|row| rows.push(row));
         })?;
         Ok(rows)
     }

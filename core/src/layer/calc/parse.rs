@@ -1,0 +1,270 @@
+//! Reads an expression with PostgreSQL's precedence, in one pass.
+
+use super::build::{Builder, Term, Type, common_type, require};
+use super::kernels::{self, OPERATORS};
+use super::tokens::{Kind, Token, syntax_error};
+use crate::{Error, Result};
+
+/// The most parts within each other.
+const MOST_DEPTH: usize = 100;
+const KEYWORDS: [&str; 11] =
+    ["and", "as", "between", "else", "end", "from", "in", "is", "or", "then", "when"];
+const INTEGERS: [&str; 7] = ["int", "integer", "smallint", "bigint", "int2", "int4", "int8"];
+const FLOATS: [&str; 4] = ["float8", "float", "numeric", "decimal"];
+
+/// How tightly an operator binds, the loosest first.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Rank {
+    Whole,
+    Or,
+    And,
+    Not,
+    Is,
+    Comparison,
+    Between,
+    Sum,
+    Product,
+    Power,
+    Sign,
+    Cast,
+}
+
+pub struct Parser<'a, 'b> {
+    tokens: &'a [Token<'a>],
+    builder: &'a mut Builder<'b>,
+    depth: usize,
+}
+
+/// The text of a symbol or of a word without quotes.
+fn text<'a>(token: &'a Token) -> &'a str {
+    match &token.kind {
+        Kind::Word(word) => word,
+        Kind::Symbol(symbol) => symbol,
+        _ => "",
+    }
+}
+
+/// `tokens` must end with [`Kind::End`].
+pub fn parse(tokens: &[Token], builder: &mut Builder) -> Result<Term> {
+    let mut parser = Parser { tokens, builder, depth: 0 };
+    let term = parser.tighter_than(Rank::Whole)?;
+    if parser.tokens[0].kind == Kind::End { Ok(term) } else { Err(parser.expected("an operator")) }
+}
+
+impl<'a> Parser<'a, '_> {
+    fn next(&mut self) -> &'a Token<'a> {
+        let token = &self.tokens[0];
+        self.tokens = &self.tokens[usize::from(token.kind != Kind::End)..];
+        token
+    }
+
+    fn expected(&self, what: &str) -> Error {
+        syntax_error(self.tokens[0].rest, &format!("Write {what} there."))
+    }
+
+    fn takes(&mut self, wanted: &str) -> bool {
+        let is_there = text(&self.tokens[0]) == wanted;
+        self.tokens = &self.tokens[usize::from(is_there)..];
+        is_there
+    }
+
+    fn expect(&mut self, wanted: &str) -> Result<()> {
+        if self.takes(wanted) {
+            Ok(())
+        } else {
+            Err(self.expected(&format!("\"{}\"", wanted.to_uppercase())))
+        }
+    }
+
+    /// Of the next token, if it can follow a term.
+    fn rank(&self) -> Option<Rank> {
+        Some(match text(&self.tokens[0]) {
+            "or" => Rank::Or,
+            "and" => Rank::And,
+            "is" | "isnull" | "notnull" => Rank::Is,
+            "=" | "<>" | "!=" | "<" | "<=" | ">" | ">=" => Rank::Comparison,
+            "between" | "in" | "not" => Rank::Between,
+            "+" | "-" => Rank::Sum,
+            "*" | "/" | "%" => Rank::Product,
+            "^" => Rank::Power,
+            "::" => Rank::Cast,
+            _ => return None,
+        })
+    }
+
+    /// A term, with all the operators after it that bind tighter than `floor`.
+    fn tighter_than(&mut self, floor: Rank) -> Result<Term> {
+        if self.depth > MOST_DEPTH {
+            return Err(Error::invalid(
+                format!("the expression is nested more than {MOST_DEPTH} deep"),
+                "Compute it in steps.",
+            ));
+        }
+        self.depth += 1;
+        let mut term = self.operand()?;
+        while let Some(rank) = self.rank().filter(|&rank| rank > floor) {
+            term = match rank {
+                Rank::Is => self.is(term)?,
+                Rank::Between => self.range_or_list(term)?,
+                Rank::Cast => self.expect("::").and_then(|()| self.cast(term))?,
+                _ => self.binary(term, rank)?,
+            };
+            if rank == Rank::Comparison && self.rank() == Some(rank) {
+                return Err(self.expected("AND or OR, and a second comparison,"));
+            }
+        }
+        self.depth -= 1;
+        Ok(term)
+    }
+
+    fn whole(&mut self) -> Result<Term> {
+        self.tighter_than(Rank::Whole)
+    }
+
+    fn binary(&mut self, left: Term, rank: Rank) -> Result<Term> {
+        let symbol = text(self.next());
+        let terms = [left, self.tighter_than(rank)?];
+        let Some(&(_, kernel)) = OPERATORS.iter().find(|operator| operator.0 == symbol) else {
+            require(&symbol.to_uppercase(), Type::Boolean, &terms)?;
+            let kernel = if rank == Rank::And { kernels::AND } else { kernels::OR };
+            return Ok(self.builder.apply(kernel, &terms, Type::Boolean));
+        };
+        if rank == Rank::Comparison {
+            return self.builder.compare(symbol, kernel, terms);
+        }
+        require(symbol, Type::Number, &terms)?;
+        Ok(self.builder.apply(kernel, &terms, Type::Number))
+    }
+
+    fn is(&mut self, left: Term) -> Result<Term> {
+        let word = text(self.next());
+        let mut is_negated = word == "notnull" || (word == "is" && self.takes("not"));
+        let right = if word != "is" || self.takes("null") || self.takes("unknown") {
+            self.builder.null()
+        } else if self.takes("distinct") {
+            is_negated = !is_negated;
+            self.expect("from")?;
+            self.tighter_than(Rank::Is)?
+        } else if matches!(text(&self.tokens[0]), "true" | "false") {
+            self.operand()?
+        } else {
+            return Err(self.expected("NULL, TRUE, FALSE or DISTINCT FROM"));
+        };
+        let same = self.builder.compare("IS", kernels::IS_SAME, [left, right])?;
+        Ok(self.builder.not_if(is_negated, same))
+    }
+
+    fn range_or_list(&mut self, value: Term) -> Result<Term> {
+        let is_negated = self.takes("not");
+        let mut tests = Vec::new();
+        if self.takes("in") {
+            self.expect("(")?;
+            for item in self.list()? {
+                tests.push(self.builder.compare("IN", kernels::EQUAL, [value, item])?);
+            }
+        } else {
+            self.expect("between")?;
+            let is_symmetric = self.takes("symmetric");
+            let low = self.tighter_than(Rank::Not)?;
+            self.expect("and")?;
+            let high = self.tighter_than(Rank::Between)?;
+            tests.push(self.builder.between([low, value, high])?);
+            if is_symmetric {
+                tests.push(self.builder.between([high, value, low])?);
+            }
+        }
+        let either = |left, &right| self.builder.apply(kernels::OR, &[left, right], Type::Boolean);
+        let any = tests[1..].iter().fold(tests[0], either);
+        Ok(self.builder.not_if(is_negated, any))
+    }
+
+    /// One term or more, and the bracket after them.
+    fn list(&mut self) -> Result<Vec<Term>> {
+        let mut terms = vec![self.whole()?];
+        while self.takes(",") {
+            terms.push(self.whole()?);
+        }
+        self.expect(")").map(|()| terms)
+    }
+
+    fn cast(&mut self, term: Term) -> Result<Term> {
+        if INTEGERS.iter().any(|name| self.takes(name)) {
+            Ok(self.builder.apply(kernels::TO_INTEGER, &[term], Type::Number))
+        } else if FLOATS.iter().any(|name| self.takes(name))
+            || (self.takes("double") && self.takes("precision"))
+        {
+            Ok(Term(term.0, Type::Number))
+        } else if self.takes("boolean") || self.takes("bool") {
+            Ok(self.builder.apply(kernels::IS_TRUE, &[term], Type::Boolean))
+        } else {
+            Err(self.expected("int, float8, numeric or boolean"))
+        }
+    }
+
+    fn case(&mut self) -> Result<Term> {
+        let subject = if text(&self.tokens[0]) == "when" { None } else { Some(self.whole()?) };
+        let mut tests = Vec::new();
+        let mut results = Vec::new();
+        self.expect("when")?;
+        while tests.is_empty() || self.takes("when") {
+            let test = self.whole()?;
+            tests.push(
+                subject.map_or(Ok(test), |subject| {
+                    self.builder.compare("CASE", kernels::EQUAL, [subject, test])
+                })?,
+            );
+            self.expect("then")?;
+            results.push(self.whole()?);
+        }
+        let otherwise = if self.takes("else") { self.whole()? } else { self.builder.null() };
+        self.expect("end")?;
+        require("WHEN", Type::Boolean, &tests)?;
+        results.push(otherwise);
+        let common = common_type("CASE", &results)?;
+        let choose = |rest, (&test, &then)| self.builder.apply(kernels::CHOOSE, &[test, then, rest], common);
+        Ok(tests.iter().zip(&results).rev().fold(otherwise, choose))
+    }
+
+    fn operand(&mut self) -> Result<Term> {
+        let missing = self.expected("a number, a name or a bracket");
+        let token = self.next();
+        match (&token.kind, text(token)) {
+            (&Kind::Number(number), _) => Ok(self.builder.constant(number, Type::Number)),
+            (Kind::Quoted(name), _) => self.builder.name(name),
+            (_, "(") => self.whole().and_then(|term| self.expect(")").map(|()| term)),
+            (_, sign @ ("+" | "-")) => {
+                let term = self.tighter_than(Rank::Sign)?;
+                require(sign, Type::Number, &[term])?;
+                Ok(if sign == "-" {
+                    self.builder.apply(kernels::NEGATE, &[term], Type::Number)
+                } else {
+                    term
+                })
+            }
+            (_, "not") => {
+                let term = self.tighter_than(Rank::Not)?;
+                require("NOT", Type::Boolean, &[term])?;
+                Ok(self.builder.not_if(true, term))
+            }
+            (_, "null") => Ok(self.builder.null()),
+            (_, truth @ ("true" | "false")) => {
+                Ok(self.builder.constant(f64::from(truth == "true"), Type::Boolean))
+            }
+            (_, "case") => self.case(),
+            (_, "cast") => {
+                self.expect("(")?;
+                let term = self.whole()?;
+                self.expect("as")?;
+                self.cast(term).and_then(|term| self.expect(")").map(|()| term))
+            }
+            (Kind::Word(_), word) if !KEYWORDS.contains(&word) => {
+                if !self.takes("(") {
+                    return self.builder.name(word);
+                }
+                let arguments = if self.takes(")") { Vec::new() } else { self.list()? };
+                self.builder.call(word, &arguments)
+            }
+            _ => Err(missing),
+        }
+    }
+}
