@@ -325,6 +325,28 @@ def surfaces(db: Database) -> Iterator[Row]:
     yield tenfold("Removing drift, a million points", timers[0], timers[1], 1.5, "point", 1)
 
 
+def zones(db: Database) -> Iterator[Row]:
+    from sklearn.cluster import KMeans
+
+    timers = []
+    for name, side in [("field", 142), ("estate", 448)]:
+        rng, transform = np.random.default_rng(0), (5e5, 10, 0, 5e6, 0, -10)
+        bands = [synthetic.smooth_noise(rng, (side, side), 25) + rng.normal(0, 0.3, (side, side)) for _ in range(5)]
+        db.rows(
+            f"""CREATE TABLE {name} AS SELECT ST_Envelope(r[1]) AS g,
+                    ARRAY(SELECT dggs_layer(rast, 19) FROM unnest(r) AS rast) AS layers
+                FROM CAST(%s AS raster[]) AS r""",
+            [files.raster_text(band, transform, 32631) for band in bands],
+        )
+        query = f"SELECT count(*) FROM {name}, dggs_outlines(dggs_management_zones(g, layers), g)"
+        timers.append(timed(partial(db.rows, query), db.value(f"SELECT dggs_count(layers[1]) FROM {name}")))
+    values = np.array([db.column("SELECT value FROM field, dggs_unnest(layers[%s])", k) for k in range(1, 6)]).T.copy()
+    count = db.value("SELECT zones FROM field, dggs_zone_counts(g, layers) WHERE chosen")
+    peer = timed(lambda: KMeans(count, n_init=10, random_state=0).fit(values), len(values))
+    yield Row("Zones and outlines of 200 ha from five layers", timers[0], "scikit-learn's k-means", peer, False, 3)
+    yield tenfold("The same on 2,000 ha", timers[1], timers[0], 2)
+
+
 def sites(db: Database) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         boundary, seasons, dem = synthetic.farm(Path(folder), 1.51)
@@ -355,15 +377,12 @@ def sites(db: Database) -> Iterator[Row]:
 
 def generalization(db: Database) -> Iterator[Row]:
     timers = []
-    for name in (classmaps.MAPS[2], classmaps.MAPS[0]):
-        found = classmaps.load(db, name)
-        patches = db.value(
-            "SELECT patches FROM CAST(%s AS raster) AS r, dggs_generalization_cost(r, r, 1)", found.raster()
-        )
-        query = "SELECT ST_Width(dggs_generalize(%s::raster, %s))"
-        timers.append(timed(partial(db.rows, query, found.raster(), 17 * found.pixel_area), patches))
-    yield tenfold("Generalization, Georgia, 1200 x 1200", timers[0], timers[1], 2, "patch", 1)
-    yield Row("Generalization, Georgia, 120 x 120", timers[1], "one second", lambda: 1 / patches, False, unit="patch")
+    for side in (1012, 320):
+        found = classmaps.load(db, classmaps.MAPS[4], (300, 400, 320))
+        found.pixels = np.pad(found.pixels, (0, side - 320), "symmetric")
+        query = "SELECT ST_Width(dggs_generalize(%s::raster, %s, enforce_min_area => true))"
+        timers.append(timed(partial(db.rows, query, found.raster(), 17 * found.pixel_area), side * side))
+    yield tenfold("Generalization, a window of Zion mirrored to a million pixels", timers[0], timers[1], 2, "pixel", 1)
 
 
-GROUPS = [distance, raster, globe, layers, algebra, plots, tiles, geostatistics, surfaces, sites, generalization]
+GROUPS = [distance, raster, globe, layers, algebra, plots, tiles, geostatistics, surfaces, zones, sites, generalization]

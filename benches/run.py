@@ -71,8 +71,6 @@ def criterion() -> Iterator[str]:
             name = path.parent.name
             peer = "rs4dggs" if "isea3h" in name else "h3o's tiler" if "h3" in name else "the same without AVX"
             yield f"| {name} | {peer} | {nanos[path.parent / 'peer'] / ours:.3g} x as fast |"
-        elif path.name != "peer":
-            yield f"| generalization | target: 0.5 million | {500_000 / ours * 1e3:.3g} million moves a second |"
 
 
 def main() -> None:

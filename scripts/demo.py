@@ -56,7 +56,10 @@ def synthetic_inputs(folder: Path) -> Inputs:
 
 def load(db: cluster.Database, inputs: Inputs) -> int:
     """Fills the example's tables, and returns a resolution that suits the field."""
-    db.rows("CREATE TABLE field (geom geometry); CREATE TABLE seasons (rast raster); CREATE TABLE dem (rast raster)")
+    db.rows(
+        "CREATE TABLE fields (geom geometry, name text); CREATE TABLE seasons (rast raster, "
+        "season serial); CREATE TABLE dem (rast raster)"
+    )
     parts = [part for part, _ in files.features(db, inputs.field)]
     union = """SELECT ST_Union(ST_CollectionExtract(ST_MakeValid(ST_Transform(ST_Force2D(ST_CurveToLine(g)), 4326)), 3))
                FROM unnest(%s::geometry[]) AS g"""
@@ -67,12 +70,12 @@ def load(db: cluster.Database, inputs: Inputs) -> int:
         db.rows("SELECT dggs_cover(%s::geometry, 1)", field)
     except psycopg2.DataError as error:
         raise UserError(f"{inputs.field}: {error.diag.message_primary}; check the file's CRS") from error
-    db.rows("INSERT INTO field VALUES (%s)", field)
+    db.rows("INSERT INTO fields VALUES (%s, 'field')", field)
     db.notices()
     # Resolution 19 suits 10 m imagery. Small plots get at least 1,000 cells, and estates at most 2 million.
     resolution: int = db.value(
         "SELECT dggs_resolution_for(greatest(least(62, a / 1000), a / 500000)) "
-        "FROM field, ST_Area(geom::geography) AS a"
+        "FROM fields, ST_Area(geom::geography) AS a"
     )
     for table, path in [("seasons", path) for path in inputs.seasons] + ([("dem", inputs.dem)] if inputs.dem else []):
         rast = files.raster_near(db, path, field)

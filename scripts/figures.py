@@ -4,7 +4,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import demo
-from harness import ROOT, classmaps, cluster, data, draw, gstat, resampling, surveys, tracks
+from harness import ROOT, classmaps, cluster, data, draw, fields, gstat, resampling, surveys, tracks
 from harness.cluster import Cluster, Database
 
 IMAGES = ROOT / "docs/images"
@@ -176,43 +175,44 @@ def soil_loss(server: Cluster, db: Database) -> None:
 
 
 def generalization(server: Cluster, db: Database) -> None:
-    figure, axes = sheet(3, 4, 11, 8.4)
-    shown = {classmaps.MAPS[0]: 0, classmaps.MAPS[1]: 1, classmaps.MAPS[4]: 2}
-    sessions = [server.connect(db.name) for _ in range(5)]
-    for name in classmaps.MAPS:
-        found = classmaps.load(db, name)
-        for size in (5, 17, 65):
-            with ThreadPoolExecutor(5) as pool:
-                ours = list(pool.map(found.generalize, sessions, [size] * 5, range(5)))
-            results = [*classmaps.filtered(found.pixels, size), ours[0]]
-            costs, seeds = ([found.cost(db, result, size) for result in maps] for maps in (results, ours))
-            spread = f"{max(seeds) / min(seeds) - 1:.1%}"
-            row(
-                Path(name).stem,
-                size,
-                *(f"{cost:.1f}" for cost in costs),
-                f"{1 - costs[2] / min(costs[:2]):.0%}",
-                spread,
+    shown = ["Zion", "Ontario", "NDVI classes"]
+    figure, axes = sheet(3, 3, 9, 9.3)
+    for panels, name in zip(axes, shown, strict=True):
+        found = classmaps.load(db, *classmaps.WINDOWS[name])
+        maps = {"Original": found.pixels, "Majority, then gdal_sieve": classmaps.filtered(found.pixels, 17)}
+        maps["dggs_generalize"] = found.generalize(db, 17)
+        for panel, (title, pixels) in zip(panels, maps.items(), strict=True):
+            colours = np.searchsorted(np.unique(found.pixels), pixels) * 3 % 20
+            panel.imshow(colours, cmap="tab20", vmin=0, vmax=19, interpolation="none")
+            border, changed, _ = classmaps.measures(found.pixels, pixels)
+            panel.set(
+                title=title if name == shown[0] else "",
+                xlabel=f"border {border:,}, changed {changed / pixels.size:.0%}",
             )
-            if size == 17 and name in shown:
-                classes, window = (
-                    np.unique(found.pixels),
-                    np.s_[600:720, 500:620] if found.pixels.size > 1e5 else np.s_[:],
-                )
-                for panel, result in zip(axes[shown[name]], [found.pixels, *results], strict=True):
-                    panel.imshow(
-                        np.searchsorted(classes, result[window]) * 3 % 20,
-                        cmap="tab20",
-                        vmin=0,
-                        vmax=19,
-                        interpolation="none",
-                    )
-                axes[shown[name], 0].set_ylabel(Path(name).stem)
-    for panel, title in zip(
-        axes[0], ["Original", "gdal_sieve", "Majority, then gdal_sieve", "dggs_generalize"], strict=True
-    ):
-        panel.set_title(title)
+        panels[0].set_ylabel(name)
     figure.savefig(IMAGES / "generalization.png")
+
+
+def zones(server: Cluster, db: Database) -> None:
+    figure, axes = sheet(1, 2, 11, 3.6)
+    for name in fields.NAMES:
+        field = fields.load(db, name)
+        found = field.zones(db)
+        cells = field.table(db, found)
+        ours, rivals = fields.explained(cells[:, 3:], cells[:, 2]), fields.rivals(cells, *field.limits(db))
+        row(name, int(cells[:, 2].max()), *(f"{share:.1%}" for share in (ours, rivals[1], ours / rivals[0])))
+        if name == fields.NAMES[-1]:
+            query = "SELECT value, ST_AsGeoJSON(ST_Transform(geom, %s), 2, 0) FROM "
+            speckled = db.rows(query + "dggs_polygons(dggs_zones(%s, 4, 'kmeans'))", field.local(db), field.layers[0])
+            workable = db.rows(query + "dggs_outlines(%s, %s)", field.local(db), found, field.boundary)
+            for panel, title, shapes in zip(
+                axes, ["k-means", "dggs_management_zones"], [speckled, workable], strict=True
+            ):
+                for zone, shape in shapes:
+                    panel.add_patch(draw.patch(shape, facecolor=matplotlib.colormaps["BrBG"](zone / 5), linewidth=0.4))
+                panel.set_title(title)
+                panel.autoscale_view()
+    figure.savefig(IMAGES / "zones.png")
 
 
 def qgis(server: Cluster, db: Database) -> None:
@@ -231,7 +231,19 @@ def qgis(server: Cluster, db: Database) -> None:
 
 if __name__ == "__main__":
     with cluster.throwaway(["jit = off"]) as running:
-        for figure in [demo_map, parents, sites, variograms, drift, fusion, resample, soil_loss, generalization, qgis]:
+        for figure in [
+            demo_map,
+            parents,
+            zones,
+            sites,
+            variograms,
+            drift,
+            fusion,
+            resample,
+            soil_loss,
+            generalization,
+            qgis,
+        ]:
             if figure.__name__ in sys.argv[1:] or len(sys.argv) == 1:
                 print(f"\n{figure.__name__}")
                 figure(running, running.create(figure.__name__))

@@ -144,6 +144,20 @@ CREATE OR REPLACE FUNCTION dggs_unnest(layer dggs_layer) RETURNS TABLE (cell dgg
 IMMUTABLE PARALLEL SAFE STRICT ROWS 10000 SUPPORT _dggs_unnest_rows LANGUAGE c
 AS 'MODULE_PATHNAME', 'dggs_unnest';
 
+CREATE OR REPLACE FUNCTION _dggs_outlines(dggs_layer, bytea, float8) RETURNS TABLE (value float8, area float8, geom bytea)
+IMMUTABLE PARALLEL SAFE COST 10000 ROWS 20 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_outlines';
+
+CREATE OR REPLACE FUNCTION dggs_outlines(classes dggs_layer, field geometry = NULL, tolerance float8 = NULL)
+RETURNS TABLE (value float8, area float8, geom geometry)
+IMMUTABLE PARALLEL SAFE ROWS 20 LANGUAGE sql
+BEGIN ATOMIC
+    SELECT o.value, o.area, ST_GeomFromEWKB(o.geom) FROM _dggs_outlines(classes, _dggs_wkb(field), tolerance) AS o;
+END;
+
+COMMENT ON FUNCTION dggs_outlines(dggs_layer, geometry, float8) IS
+    'One smooth polygon for each patch, with its area in m2. Neighbours share their borders, which stay within '
+    'tolerance metres of the cells'' own. With a field, they fill it exactly.';
+
 ALTER OPERATOR = (dggs_layer, dggs_layer) SET (RESTRICT = eqsel, JOIN = eqjoinsel);
 -- ALTER OPERATOR can set these only from PostgreSQL 17 on.
 UPDATE pg_catalog.pg_operator SET oprcanhash = true, oprcanmerge = true
@@ -713,6 +727,10 @@ CREATE OR REPLACE FUNCTION _dggs_generalize(
 RETURNS dggs_layer
 IMMUTABLE PARALLEL SAFE COST 100000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_generalize';
 
+COMMENT ON FUNCTION dggs_generalize(dggs_layer, float8, jsonb, float8[], bigint, bigint, boolean) IS
+    'A class map with short borders, no specks or strips, and little change. min_area is in '
+    'square metres.';
+
 CREATE OR REPLACE FUNCTION _dggs_generalize_levels(
     classes_is_raster boolean, classes dggs_layer, min_area float8, distances text, weights float8[],
     iterations bigint, seed bigint, enforce_min_area boolean, min_areas float8[]
@@ -726,6 +744,9 @@ CREATE OR REPLACE FUNCTION _dggs_generalize_trace(
 )
 RETURNS TABLE (iteration bigint, temperature float8, energy float8)
 IMMUTABLE PARALLEL SAFE COST 100000 ROWS 200 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_generalize_trace';
+
+COMMENT ON FUNCTION dggs_generalize_trace(dggs_layer, float8, jsonb, float8[], bigint, bigint, boolean) IS
+    'The total of dggs_generalization_cost after each step of dggs_generalize. The temperature is always 0.';
 
 CREATE OR REPLACE FUNCTION _dggs_generalization_cost(
     classes_is_raster boolean, classes dggs_layer, result_is_raster boolean, result dggs_layer,
@@ -775,11 +796,51 @@ CREATE OR REPLACE FUNCTION _dggs_survey_dem(surveys bytea[], resolution int, gri
 RETURNS TABLE (cell dggs_cell, value float8, variance float8)
 IMMUTABLE PARALLEL SAFE COST 10000 ROWS 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_survey_dem';
 
+CREATE OR REPLACE FUNCTION _dggs_management_zones(
+    field bytea, layers dggs_layer[], zones int, min_area float8, min_width float8, weights float8[], seed bigint
+)
+RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE COST 100000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_management_zones';
+
+CREATE OR REPLACE FUNCTION dggs_management_zones(
+    field geometry, layers dggs_layer[], zones int = NULL, min_area float8 = NULL, min_width float8 = NULL,
+    weights float8[] = NULL, seed bigint = 0
+)
+RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE LANGUAGE sql
+RETURN _dggs_management_zones(_dggs_wkb(field), layers, zones, min_area, min_width, weights, seed);
+
+COMMENT ON FUNCTION dggs_management_zones(geometry, dggs_layer[], int, float8, float8, float8[], bigint) IS
+    'Zones that explain the layers and that a machine can follow, numbered from 1 by the mean of the first layer. '
+    'By default no patch is under 5000 m2 or narrower than 20 m, and the count is that of dggs_zone_counts.';
+
+CREATE OR REPLACE FUNCTION _dggs_zone_counts(bytea, dggs_layer[], int, float8[])
+RETURNS TABLE (zones int, explained float8, fpi float8, nce float8, chosen boolean)
+IMMUTABLE PARALLEL SAFE COST 100000 ROWS 7 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_zone_counts';
+
+CREATE OR REPLACE FUNCTION dggs_zone_counts(field geometry, layers dggs_layer[], max_zones int = 8, weights float8[] = NULL)
+RETURNS TABLE (zones int, explained float8, fpi float8, nce float8, chosen boolean)
+IMMUTABLE PARALLEL SAFE ROWS 7 LANGUAGE sql
+BEGIN ATOMIC
+    SELECT * FROM _dggs_zone_counts(_dggs_wkb(field), layers, max_zones, weights);
+END;
+
+COMMENT ON FUNCTION dggs_zone_counts(geometry, dggs_layer[], int, float8[]) IS
+    'For each count of zones from 2: the share of the variance that k-means explains, and the FPI and NCE of fuzzy '
+    'c-means, where less is better.';
+
 CREATE OR REPLACE AGGREGATE dggs_fertility_index(layer dggs_layer) (
     FINALFUNC = _dggs_fertility_final, SFUNC = _dggs_list_step, STYPE = internal, COMBINEFUNC = _dggs_list_combine,
     SERIALFUNC = _dggs_list_serialize, DESERIALFUNC = _dggs_list_deserialize,
     SSPACE = 1048576, PARALLEL = SAFE
 );
+
+COMMENT ON AGGREGATE dggs_fertility_index(dggs_layer) IS
+    'The F-index: the mean over seasons, scaled alike over the cells that they share. Its mean is 100.';
+
+COMMENT ON FUNCTION dggs_zones(dggs_layer, int, text) IS
+    'Zones from 1, the lowest, with ''normal'' area shares, equal ones (''quantile''), or by ''kmeans''. '
+    'They are speckled: for a machine, use dggs_management_zones.';
 
 CREATE OR REPLACE FUNCTION _dggs_simulate_dem(
     elevation dggs_layer, reference bytea, rmse float8, error_range float8, realizations int, seed bigint
@@ -804,6 +865,31 @@ IMMUTABLE PARALLEL SAFE STRICT COST 10000 ROWS 50 LANGUAGE c AS 'MODULE_PATHNAME
 CREATE OR REPLACE FUNCTION _dggs_times(loss dggs_layer, name text, factor dggs_layer) RETURNS dggs_layer
 IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_times_layer';
 
+CREATE OR REPLACE FUNCTION _dggs_sampling_plan(
+    field bytea, zones dggs_layer, performance dggs_layer, elevation dggs_layer, per_zone int, headland float8,
+    previous bytea, avoid bytea, start bytea
+)
+RETURNS TABLE (stop int, zone int, geom bytea, walk float8, note text)
+IMMUTABLE PARALLEL SAFE COST 10000 ROWS 6 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_sampling_plan';
+
+CREATE OR REPLACE FUNCTION dggs_sampling_plan(
+    field geometry, zones dggs_layer, performance dggs_layer, elevation dggs_layer = NULL, per_zone int = 1,
+    headland float8 = 30, previous geometry = NULL, avoid geometry = NULL, start geometry = NULL
+)
+RETURNS TABLE (stop int, zone int, geom geometry, walk float8, note text)
+IMMUTABLE PARALLEL SAFE ROWS 6 LANGUAGE sql
+BEGIN ATOMIC
+    SELECT s.stop, s.zone, ST_GeomFromEWKB(s.geom), s.walk, s.note
+    FROM _dggs_sampling_plan(
+        _dggs_wkb(field), zones, performance, elevation, per_zone, headland, _dggs_wkb(previous), _dggs_wkb(avoid),
+        _dggs_wkb(start)
+    ) AS s;
+END;
+
+COMMENT ON FUNCTION dggs_sampling_plan(geometry, dggs_layer, dggs_layer, dggs_layer, int, float8, geometry, geometry, geometry) IS
+    'Soil sampling sites in every zone, in the order of a short walk. walk is the metres from the stop before. '
+    'The note tells where the spacing or the headland had to be eased, or why a site is missing.';
+
 CREATE OR REPLACE FUNCTION _dggs_select_sites(
     field bytea, performance dggs_layer, elevation dggs_layer, zones dggs_layer, zone_count int,
     headland float8, spacing float8, previous bytea, avoid bytea, weights float8[], quantile float8
@@ -813,6 +899,10 @@ RETURNS TABLE (
     previous_distance float8, slope float8, note text
 )
 IMMUTABLE PARALLEL SAFE COST 10000 ROWS 6 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_select_sites';
+
+COMMENT ON FUNCTION dggs_select_sites(geometry, dggs_layer, dggs_layer, dggs_layer, int, float8, float8, geometry, geometry, float8[], float8) IS
+    'The best soil sampling site in each zone of a field. A zone without a feasible cell has a note instead. '
+    'dggs_sampling_plan serves every zone.';
 
 CREATE OR REPLACE FUNCTION _dggs_site_scores(
     field bytea, performance dggs_layer, elevation dggs_layer, zones dggs_layer, zone_count int,

@@ -19,7 +19,7 @@ RETURN _dggs_generalize(
     false, classes, min_area, distances::text, weights, iterations, seed, enforce_min_area
 );
 COMMENT ON FUNCTION dggs_generalize(dggs_layer, float8, jsonb, float8[], bigint, bigint, boolean) IS
-    'A class map with fewer small and ragged patches, and as little change as that allows. min_area is in '
+    'A class map with short borders, no specks or strips, and little change. min_area is in '
     'square metres.';
 
 CREATE FUNCTION _dggs_generalize_levels(
@@ -62,7 +62,7 @@ BEGIN ATOMIC
     );
 END;
 COMMENT ON FUNCTION dggs_generalize_trace(dggs_layer, float8, jsonb, float8[], bigint, bigint, boolean) IS
-    'The course of dggs_generalize''s search. The last energy is the cost of its result.';
+    'The total of dggs_generalization_cost after each step of dggs_generalize. The temperature is always 0.';
 
 CREATE FUNCTION _dggs_generalization_cost(
     classes_is_raster boolean, classes dggs_layer, result_is_raster boolean, result dggs_layer,

@@ -114,6 +114,19 @@ END;
 COMMENT ON FUNCTION dggs_polygons(dggs_layer) IS
     'One multipolygon for each distinct value. Neighbours share their vertices exactly.';
 
+CREATE FUNCTION _dggs_outlines(dggs_layer, bytea, float8) RETURNS TABLE (value float8, area float8, geom bytea)
+IMMUTABLE PARALLEL SAFE COST 10000 ROWS 20 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_outlines';
+
+CREATE FUNCTION dggs_outlines(classes dggs_layer, field geometry = NULL, tolerance float8 = NULL)
+RETURNS TABLE (value float8, area float8, geom geometry)
+IMMUTABLE PARALLEL SAFE ROWS 20 LANGUAGE sql
+BEGIN ATOMIC
+    SELECT o.value, o.area, ST_GeomFromEWKB(o.geom) FROM _dggs_outlines(classes, _dggs_wkb(field), tolerance) AS o;
+END;
+COMMENT ON FUNCTION dggs_outlines(dggs_layer, geometry, float8) IS
+    'One smooth polygon for each patch, with its area in m2. Neighbours share their borders, which stay within '
+    'tolerance metres of the cells'' own. With a field, they fill it exactly.';
+
 -- Equal layers have equal bytes.
 CREATE FUNCTION _dggs_layer_eq(dggs_layer, dggs_layer) RETURNS boolean
 IMMUTABLE PARALLEL SAFE STRICT LANGUAGE internal AS 'byteaeq';

@@ -1,5 +1,29 @@
 -- Soil sampling sites.
 
+CREATE FUNCTION _dggs_sampling_plan(
+    field bytea, zones dggs_layer, performance dggs_layer, elevation dggs_layer, per_zone int, headland float8,
+    previous bytea, avoid bytea, start bytea
+)
+RETURNS TABLE (stop int, zone int, geom bytea, walk float8, note text)
+IMMUTABLE PARALLEL SAFE COST 10000 ROWS 6 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_sampling_plan';
+
+CREATE FUNCTION dggs_sampling_plan(
+    field geometry, zones dggs_layer, performance dggs_layer, elevation dggs_layer = NULL, per_zone int = 1,
+    headland float8 = 30, previous geometry = NULL, avoid geometry = NULL, start geometry = NULL
+)
+RETURNS TABLE (stop int, zone int, geom geometry, walk float8, note text)
+IMMUTABLE PARALLEL SAFE ROWS 6 LANGUAGE sql
+BEGIN ATOMIC
+    SELECT s.stop, s.zone, ST_GeomFromEWKB(s.geom), s.walk, s.note
+    FROM _dggs_sampling_plan(
+        _dggs_wkb(field), zones, performance, elevation, per_zone, headland, _dggs_wkb(previous), _dggs_wkb(avoid),
+        _dggs_wkb(start)
+    ) AS s;
+END;
+COMMENT ON FUNCTION dggs_sampling_plan(geometry, dggs_layer, dggs_layer, dggs_layer, int, float8, geometry, geometry, geometry) IS
+    'Soil sampling sites in every zone, in the order of a short walk. walk is the metres from the stop before. '
+    'The note tells where the spacing or the headland had to be eased, or why a site is missing.';
+
 CREATE FUNCTION _dggs_select_sites(
     field bytea, performance dggs_layer, elevation dggs_layer, zones dggs_layer, zone_count int,
     headland float8, spacing float8, previous bytea, avoid bytea, weights float8[], quantile float8
@@ -29,7 +53,8 @@ BEGIN ATOMIC
     ) AS s;
 END;
 COMMENT ON FUNCTION dggs_select_sites(geometry, dggs_layer, dggs_layer, dggs_layer, int, float8, float8, geometry, geometry, float8[], float8) IS
-    'The best soil sampling site in each zone of a field. A zone without a feasible cell has a note instead.';
+    'The best soil sampling site in each zone of a field. A zone without a feasible cell has a note instead. '
+    'dggs_sampling_plan serves every zone.';
 
 CREATE FUNCTION _dggs_site_scores(
     field bytea, performance dggs_layer, elevation dggs_layer, zones dggs_layer, zone_count int,

@@ -40,7 +40,7 @@ arguments!(GeneralizeOptions { criteria: Criteria, iterations: Option<i64>, seed
 
 #[apply(sql_function)]
 fn generalize(map: ClassMap, options: GeneralizeOptions) -> Reply<Rendered> {
-    Ok(Rendered(map.render(&optimizer::generalize(&map, &options, &work())?.classes)?))
+    Ok(Rendered(map.render(&optimizer::generalize(&map, &options, &work())?)?))
 }
 
 #[apply(columns)]
@@ -65,7 +65,7 @@ columns!(Step { iteration: u64, temperature: f64, energy: f64 });
 
 #[apply(sql_function)]
 fn generalize_trace(mut rows: Rows<Step>, map: ClassMap, options: GeneralizeOptions) -> Reply<()> {
-    Ok(rows.extend(optimizer::generalize(&map, &options, &work())?.trace)?)
+    Ok(rows.extend(optimizer::trace(&map, &options, &work())?)?)
 }
 
 columns!(Cost {

@@ -182,6 +182,25 @@ fn polygons(mut rows: Rows<Class>, layer: Layer) -> Reply<()> {
         .polygons(&work(), |value, polygons| rows.push(Class { value, geom: wkb::multipolygon(polygons) }))?)
 }
 
+#[apply(columns)]
+struct Patch {
+    value: f64,
+    area: f64,
+    geom: Vec<u8>,
+}
+
+#[apply(sql_function)]
+fn outlines(
+    mut rows: Rows<Patch>,
+    classes: Layer,
+    field: Option<Shape>,
+    tolerance: Option<f64>,
+) -> Reply<()> {
+    let row =
+        |layer::Outline { value, area, polygon }| Patch { value, area, geom: wkb::polygons(&[polygon]) };
+    Ok(rows.extend(layer::outlines(&classes, field.as_ref(), tolerance, &work())?.into_iter().map(row))?)
+}
+
 #[apply(sql_function)]
 fn outline(layer: Layer) -> Reply<Vec<u8>> {
     Ok(wkb::multipolygon(&layer::outline_of(&layer, &work())?))

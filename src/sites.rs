@@ -1,9 +1,11 @@
 //! Soil sampling sites.
 
 use dggs_core::Cell;
-use dggs_core::geometry::Shape;
+use dggs_core::geometry::{Shape, wkb};
 use dggs_core::layer::Layer;
-use dggs_core::sites::{self, Candidates, Exclusion, Plan, ReportRow, SiteOptions};
+use dggs_core::sites::{
+    self, Candidates, Exclusion, Plan, ReportRow, SamplingOptions, SamplingStop, SiteOptions,
+};
 
 use crate::pg::{Halt, Reply, Rows, State, Unused, work};
 
@@ -55,6 +57,39 @@ fn select_sites(mut rows: Rows<Site>, plan: Plan) -> Reply<()> {
         })?;
     }
     Ok(())
+}
+
+arguments!(SamplingOptions {
+    field: Shape,
+    zones: Layer,
+    performance: Layer,
+    elevation: Option<Layer>,
+    per_zone: i32,
+    headland: f64,
+    previous: Option<Shape>,
+    avoid: Option<Shape>,
+    start: Option<Shape>,
+});
+
+#[apply(columns)]
+struct Visit {
+    stop: Option<i32>,
+    zone: i32,
+    geom: Option<Vec<u8>>,
+    walk: Option<f64>,
+    note: Option<String>,
+}
+
+#[apply(sql_function)]
+fn sampling_plan(mut rows: Rows<Visit>, options: SamplingOptions) -> Reply<()> {
+    let row = |SamplingStop { stop, zone, position, walk, note }| Visit {
+        stop,
+        zone,
+        geom: position.map(|p| wkb::point(p.to_degrees())),
+        walk,
+        note,
+    };
+    Ok(rows.extend(sites::sampling_plan(options, &work())?.into_iter().map(row))?)
 }
 
 #[apply(columns)]

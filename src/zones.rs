@@ -1,9 +1,10 @@
 //! Management zones.
 
+use dggs_core::geometry::Shape;
 use dggs_core::layer::{Layer, LayerList};
-use dggs_core::zones::{self, ZoneMethod};
+use dggs_core::zones::{self, Count, ZoneMethod, ZoneOptions};
 
-use crate::pg::{Reply, State, work};
+use crate::pg::{Reply, Rows, State, work};
 
 parsed_from_text!(ZoneMethod);
 
@@ -25,4 +26,30 @@ fn zones(performance: Layer, zones: i32, method: ZoneMethod) -> Reply<Layer> {
 #[apply(sql_function)]
 fn zone_distance(zones: Layer) -> Reply<Layer> {
     Ok(zones::zone_distance(&zones, &work())?)
+}
+
+arguments!(ZoneOptions {
+    zones: Option<i32>,
+    min_area: Option<f64>,
+    min_width: Option<f64>,
+    weights: Option<Vec<f64>>,
+    seed: i64,
+});
+
+#[apply(sql_function)]
+fn management_zones(field: Shape, layers: Vec<Option<Layer>>, options: ZoneOptions) -> Reply<Option<Layer>> {
+    Ok(zones::management_zones(&field, &layers, &options, &work())?)
+}
+
+columns!(Count { zones: i32, explained: f64, fpi: f64, nce: f64, chosen: bool });
+
+#[apply(sql_function)]
+fn zone_counts(
+    mut rows: Rows<Count>,
+    field: Shape,
+    layers: Vec<Option<Layer>>,
+    max_zones: i32,
+    weights: Option<Vec<f64>>,
+) -> Reply<()> {
+    Ok(rows.extend(zones::zone_counts(&field, &layers, max_zones, weights.as_deref(), &work())?)?)
 }

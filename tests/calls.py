@@ -67,6 +67,7 @@ USUAL = {
     "record": "(SELECT t FROM (SELECT layer AS a FROM farm) AS t)",
     "dggs_quantize_agg method": "'mean'",
     "dggs_quantize_agg band": "1",
+    "dggs_sampling_plan start": of_farm("ST_Centroid(field)"),
     "numrange": "numrange(0, 9)",
     "passes": of_farm("lines"),
     "dggs_simulate_dem reference": of_farm("points"),
@@ -98,7 +99,7 @@ class Function:
         for at, (name, sql_type) in enumerate(zip(self.names, self.types, strict=True)):
             if at < required or at in odd or name in NEEDED.get(self.name, []):
                 value = odd[at] if at in odd else self.usual(at)
-                value = value if sql_type == "record" else f"CAST({value} AS {sql_type})"
+                value = value if sql_type == "record" and value != "NULL" else f"CAST({value} AS {sql_type})"
                 is_rest = self.is_variadic and at == len(self.types) - 1
                 arguments.append(("VARIADIC " if is_rest else "" if at < required else f"{name} => ") + value)
         return f"{self.name}({', '.join(arguments)})"

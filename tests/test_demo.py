@@ -28,7 +28,7 @@ def test_make_demo_writes_sites_zones_and_a_map(db, tmp_path, is_real):
     names = {"FIELD": "CafCookEastArea.shp", "PERFORMANCE": "ndre_mean.tif", "DEM": "dem_10m.tif"} if is_real else {}
     done = make_demo(tmp_path, **{key: data.path(f"cook-farm/{name}") for key, name in names.items()})
     assert done.returncode == 0, done.stderr
-    assert "improvement" in done.stdout and (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
+    assert "hectares" in done.stdout and (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
     sites, zones = (json.loads((tmp_path / f"{name}.geojson").read_text())["features"] for name in ("sites", "zones"))
     pairs = [
         (json.dumps(s["geometry"]), json.dumps(z["geometry"]))

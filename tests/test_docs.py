@@ -28,8 +28,10 @@ def farm(server, tmp_path_factory):
     field, seasons, dem = synthetic.farm(tmp_path_factory.mktemp("farm"), 0.5)
     db.rows("CREATE ROLE farmer LOGIN; GRANT CREATE ON SCHEMA public TO farmer; SET ROLE farmer")
     db.rows("CREATE TABLE field AS SELECT %s::geometry AS geom", files.geometry(db, field))
+    db.rows("CREATE TABLE fields AS SELECT 'Home' AS name, geom FROM field")
     db.rows(
-        "CREATE TABLE seasons AS SELECT unnest(%s::raster[]) AS rast", [files.raster(db, season) for season in seasons]
+        "CREATE TABLE seasons AS SELECT * FROM unnest(%s::raster[]) WITH ORDINALITY AS t (rast, season)",
+        [files.raster(db, season) for season in seasons],
     )
     db.rows("CREATE TABLE dem AS SELECT %s::raster AS rast", files.raster(db, dem))
     db.rows(

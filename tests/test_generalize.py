@@ -45,22 +45,42 @@ def test_a_round_patch_has_no_shape_cost_on_any_grid(db, grid, radius):
     ) == (0, 1)
 
 
-@pytest.mark.parametrize("name", classmaps.MAPS)
-@pytest.mark.parametrize("pixels", [5, 17, 65])
-def test_the_cost_is_a_fifth_below_the_filters(db, name, pixels):
-    found = classmaps.load(db, name)
-    # `make figures` measures the whole of the large maps, which takes minutes.
-    found.pixels = found.pixels[:200, :200]
-    filters = [found.cost(db, result, pixels) for result in classmaps.filtered(found.pixels, pixels)]
-    assert found.cost(db, found.generalize(db, pixels), pixels) <= 0.8 * min(filters)
+@pytest.mark.parametrize("name", classmaps.WINDOWS)
+@pytest.mark.parametrize("pixels", [17, 65])
+def test_the_filters_are_beaten_on_borders_change_and_strips(db, name, pixels):
+    found = classmaps.load(db, *classmaps.WINDOWS[name])
+    theirs = classmaps.measures(found.pixels, classmaps.filtered(found.pixels, pixels))
+    for seed in (0, 1):
+        border, changed, strips = classmaps.measures(found.pixels, found.generalize(db, pixels, seed)) / theirs
+        assert border <= 1.1 and changed <= 1.05 and border * changed <= 0.95 and strips <= 0.5
 
 
-@pytest.mark.parametrize("name", classmaps.MAPS[:2])
-@pytest.mark.parametrize("pixels", [5, 17, 65])
-def test_five_seeds_end_within_five_percent(db, name, pixels):
-    found = classmaps.load(db, name)
-    costs = [found.cost(db, found.generalize(db, pixels, seed), pixels) for seed in range(5)]
-    assert max(costs) <= 1.05 * min(costs)
+@pytest.mark.parametrize(
+    "formula",
+    ["CASE WHEN x ^ 2 + y ^ 2 < 100 ^ 2 THEN 3 WHEN x ^ 2 + y ^ 2 < 150 ^ 2 THEN 2 ELSE 1 END", "sign(x + y / 3)"],
+)
+def test_a_clean_map_comes_back_unchanged(db, grid, formula):
+    query = (
+        "SELECT dggs_generalize(l, 2000) = l AND dggs_generalize(l, 2000, enforce_min_area => true) = l "
+        "FROM CAST(%s AS dggs_layer) l"
+    )
+    assert db.value(query, surface(db, formula, grid, radius=280, area=62))
+
+
+def test_a_clean_raster_keeps_its_corners_and_loses_a_far_speck(db):
+    y, x = np.indices((80, 80))
+    clean = 1 + (np.hypot(x - 20, y - 20) <= 12) + 2 * ((abs(x - 55) < 9) & (abs(y - 25) < 4))
+    assert (generalized(db, np.where((x == 70) & (y == 70), 2, clean), 1700) == clean).all()
+
+
+def test_the_weights_steer_the_result(db):
+    pixels = (np.random.default_rng(0).random((60, 60)) < 0.35).astype(int)
+    usual, even, faithful = (
+        generalized(db, pixels, 500, weights=weights)
+        for weights in ([1, 5, 0.125, 100], [1, 5, 0.125, 1e4], [1, 5, 9, 100])
+    )
+    assert abs(even.mean() - pixels.mean()) < 0.3 * abs(usual.mean() - pixels.mean())
+    assert (faithful != pixels).mean() < 0.1 * (usual != pixels).mean()
 
 
 @pytest.mark.parametrize("near", [1, 2])
@@ -112,41 +132,23 @@ def test_plain_and_extreme_maps(db):
     assert (generalized(db, np.full((5, 5), 9), 500, nodata=9) == 9).all()
     assert (generalized(db, board, 50) == board).all()
     assert len(np.unique(generalized(db, board, 1e9, enforce_min_area=True))) == 1
-    cost = "SELECT small_patches, proportion FROM dggs_generalization_cost(%s::raster, %s::raster, 500)"
-    assert db.row(cost, raster(board), raster(generalized(db, board, 500))) == (0, pytest.approx(0, abs=0.02))
+    cost = "SELECT small_patches FROM dggs_generalization_cost(%s::raster, %s::raster, 500)"
+    assert db.row(cost, raster(board), raster(generalized(db, board, 500))) == (0,)
     with refused("same cells", "extent"):
         db.rows(cost, raster(board), raster(board[1:]))
 
 
-def test_the_trace_cools_and_ends_at_the_results_cost(db):
+def test_the_trace_runs_from_the_originals_cost_to_the_results(db):
     classes = surface(db, "floor(2 * sin(x * y))", radius=100)
     iteration, temperature, energy = np.array(
         db.rows("SELECT * FROM dggs_generalize_trace(%s::dggs_layer, 500, iterations => 50000)", classes)
     ).T
-    assert (np.diff(iteration) > 0).all() and iteration[-1] == 50_000 and (np.diff(temperature) <= 0).all()
+    assert (np.diff(iteration) > 0).all() and (temperature == 0).all()
     query = (
         "SELECT total FROM CAST(%s AS dggs_layer) AS l, dggs_generalization_cost(l, dggs_generalize(l, 500, "
         "iterations => %s), 500)"
     )
     assert [energy[0], energy[-1]] == pytest.approx([db.value(query, classes, 0), db.value(query, classes, 50_000)])
-
-
-def test_the_example_makes_workable_zones(server, db):
-    db.rows(
-        "CREATE TABLE field AS SELECT %s::geometry AS geom",
-        files.geometry(db, data.path("cook-farm/CafCookEastArea.shp")),
-    )
-    db.rows(
-        "CREATE TABLE performance AS SELECT %s::raster AS rast", files.raster(db, data.path("cook-farm/ndre_mean.tif"))
-    )
-    run_example(server, "workable_zones.sql", resolution=19, min_area=5000)
-    small = (
-        "SELECT count(*) FROM workable, dggs_polygons({}) AS p, ST_Dump(p.geom) AS d "
-        "WHERE ST_Area(d.geom::geography) < 5000"
-    )
-    before, after, islands = (db.value(small.format(layer)) for layer in ("speckled", "zones", "zones * 0"))
-    assert before > 50 and after == islands < 5
-    assert db.column("SELECT zone FROM workable, workable_sites WHERE dggs_value(zones, cell) = zone") == [1, 2, 3, 4]
 
 
 def test_the_example_derives_class_distances(server, db):

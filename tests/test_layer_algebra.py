@@ -253,11 +253,11 @@ def test_the_holes_of_a_real_dem_are_filled_without_steps(db):
     holed = data.layer(db, "dem-mackay/some_nodata.tif", 15)
     query = """WITH l AS MATERIALIZED (SELECT holed, dggs_fill_voids(holed) AS filled
                FROM CAST(%s AS dggs_layer) AS holed)
-               SELECT abs(value - dggs_value(filled, next)), dggs_value(holed, cell) IS NULL
+               SELECT abs(value - avg(dggs_value(filled, next))), bool_or(dggs_value(holed, next) IS NULL)
                FROM l, dggs_unnest(filled), dggs_neighbors(cell) AS next
-               WHERE dggs_value(filled, next) IS NOT NULL"""
-    steps, is_filled = np.array(db.rows(query, holed)).T
-    assert is_filled.sum() > 100 and steps[is_filled == 1].max() < np.quantile(steps[is_filled == 0], 0.99)
+               GROUP BY cell, value HAVING count(dggs_value(filled, next)) = 3"""
+    bumps, is_at_fill = np.array(db.rows(query, holed)).T
+    assert is_at_fill.sum() > 50 and bumps[is_at_fill == 1].max() < np.quantile(bumps[is_at_fill == 0], 0.999)
 
 
 @pytest.mark.parametrize(

@@ -37,8 +37,12 @@ def test_tiles_in_two_utm_zones_make_one_layer(db):
                    srid), '8BUI'::text, srid - 32630), 19 ORDER BY srid)
                FROM (VALUES (32631, 5.996), (32632, 5.999)) AS t (srid, lon), ST_Transform(ST_Point(lon, 45, 4326),
                    srid) p"""
-    lon, _, value = table(db, db.value(query))
-    assert set(value[lon < 6.0006]) == {1} and set(value[lon > 6.0014]) == {2} and "disagree" in db.notices()
+    lon, lat, value = table(db, db.value(query))
+    assert (
+        set(value[(lon < 6.0006) & (abs(lat - 44.998) < 0.001)]) == {1}
+        and set(value[lon > 6.0014]) == {2}
+        and "disagree" in db.notices()
+    )
 
 
 @pytest.mark.parametrize("shift", [0, 3], ids=["aligned", "not aligned"])

@@ -1,10 +1,12 @@
 """Zones and sampling sites on real fields, against PostGIS and a twin in plain SQL."""
 
+from itertools import permutations
+
 import numpy as np
 import pytest
 
-from harness import data, site_twin
-from support import refused
+from harness import data, fields, files, site_twin
+from support import local, refused, surface
 
 
 @pytest.mark.parametrize("name", data.FIELDS)
@@ -68,3 +70,61 @@ def test_a_zone_without_a_feasible_cell_keeps_its_row(db):
     assert len(rows) == 6 and all(cell is None and "headland" in note for cell, note in rows)
     with refused("positive mean", "dggs_zones"):
         db.rows("SELECT dggs_fertility_index(%s::dggs_layer)", performance)
+
+
+@pytest.mark.parametrize("name", fields.NAMES)
+def test_a_plan_serves_every_zone_and_notes_what_it_eased(db, name):
+    field = fields.load(db, name)
+    zones = field.zones(db)
+    avoid = db.value(
+        "SELECT ST_Buffer(ST_Transform(ST_PointOnSurface(%s::geometry), 4326)::geography, 25)::geometry", field.boundary
+    )
+    call = "dggs_sampling_plan(%s, %s, %s, per_zone => 3, headland => 45, avoid => %s)"
+    db.rows(f"CREATE TABLE s AS SELECT * FROM {call}", field.boundary, zones, field.layers[0], avoid)
+    query = """SELECT count(DISTINCT s.geom), bool_or(ST_Intersects(s.geom, %s::geometry)),
+                      bool_and((ST_Distance(s.geom::geography, ST_Boundary(f)) < 45) = coalesce(note ~ 'headland',
+                   false))
+               FROM ST_Transform(%s::geometry, 4326) AS f, dggs_outlines(%s, f) AS o
+               LEFT JOIN s ON zone = value AND ST_Within(s.geom, o.geom) GROUP BY value"""
+    assert set(db.rows(query, avoid, field.boundary, zones)) == {(3, False, True)}
+
+
+@pytest.mark.parametrize("start", [None, (10.002, 45.002)])
+@pytest.mark.parametrize("per_zone", [2, 10])
+def test_the_walk_is_short(db, start, per_zone):
+    srid = files.srid_of_proj(db, local(10, 45))
+    query = """SELECT stop, walk, ST_X(p), ST_Y(p) FROM dggs_sampling_plan(ST_MakeEnvelope(-200, -200, 200, 200,
+                   %s), %s, %s,
+                   per_zone => %s, start => %s), ST_Transform(geom, %s) AS p"""
+    zones, performance = surface(db, "floor(x / 100)", radius=300), surface(db, "sin(x * y)", radius=300)
+    gate = start and db.value("SELECT ST_Transform(ST_Point(%s, %s, 4326), %s)", *start, srid)
+    stop, walk, x, y = np.array(db.rows(query, srid, zones, performance, per_zone, gate, srid)).T
+    first = [complex(*db.row("SELECT ST_X(g), ST_Y(g) FROM CAST(%s AS geometry) AS g", gate))] if start else []
+
+    def length(stops):
+        return np.abs(np.diff([*first, *stops])).sum()
+
+    stops = list(x + 1j * y)
+    assert list(stop) == list(range(1, 4 * per_zone + 1)) and walk.sum() == pytest.approx(length(stops), rel=1e-5)
+    reversals = (stops[:i] + stops[i:j][::-1] + stops[j:] for j in range(len(stops) + 1) for i in range(j))
+    assert length(stops) < 1.0001 * min(map(length, permutations(stops) if per_zone == 2 else reversals))
+
+
+def test_sites_spread_over_patches_and_an_avoided_zone_keeps_its_rows(db):
+    srid = files.srid_of_proj(db, local(10, 45))
+    zones = surface(db, "CASE WHEN abs(x + 30) > 70 THEN 1 ELSE 2 END", radius=300)
+    query = """SELECT zone, sign(ST_X(geom) - 10), note
+               FROM dggs_sampling_plan(ST_MakeEnvelope(-200, -200, 200, 200, %s), %s, %s,
+                   per_zone => 2, avoid => ST_MakeEnvelope(-100, -300, 40, 300, %s)) ORDER BY 1, 2"""
+    missing = (2, None, "no site: all of the zone is to be avoided")
+    assert db.rows(query, srid, zones, zones, srid) == [(1, -1, None), (1, 1, None), missing, missing]
+
+
+def test_the_spacing_follows_the_parts_of_a_field(db):
+    query = """SELECT cell FROM ST_Collect(ST_MakeEnvelope(5e5, 5e6, 500316, 5000316, 32631),
+                   ST_MakeEnvelope(503000, 5e6, 503316, 5000316, 32631)) AS f,
+               dggs_select_sites(f, (SELECT dggs_layer_agg(c, sin(ST_X(p) / 40) + cos(ST_Y(p) / 50))
+                                     FROM dggs_cover(f, 19) AS c, ST_Transform(dggs_center(c), 32631) AS p),
+                                 spacing => %s) WHERE cell IS NOT NULL"""
+    default, side_by_side, across_the_gap = (db.column(query, metres) for metres in (None, 0.15 * 632, 500))
+    assert default == side_by_side and len(default) > 2 * len(across_the_gap)

@@ -122,16 +122,14 @@ def test_the_example_fuses_one_survey_at_a_time(server, db):
     )
     for survey in (1, 2, 3):
         run_example(server, "field_dem.sql", survey=survey, resolution=18)
-    query = """SELECT count(*), max(abs(a.value - b.value)), max(abs(a.variance * precision - 1))
-               FROM field_dem AS a FULL JOIN dggs_survey_dem(%s::geometry[], 18, %s) AS b USING (cell)
-               FULL JOIN (SELECT cell, sum(1 / variance) AS precision
-                          FROM unnest(%s::geometry[]) AS log, dggs_survey_dem(ARRAY[log], 18, %s)
-                          GROUP BY cell) AS each_alone USING (cell)"""
-    assert db.row(query, logs, field, logs, field) == (
-        db.value("SELECT count(*) FROM dggs_cover(%s, 18)", field),
-        pytest.approx(0, abs=0.05),
-        pytest.approx(0, abs=1e-6),
-    )
+    query = """SELECT count(*), max(abs(variance * precision - 1))
+               FROM field_dem FULL JOIN (SELECT cell, sum(1 / variance) AS precision
+                   FROM unnest(%s::geometry[]) AS log, dggs_survey_dem(ARRAY[log], 18, %s)
+                   GROUP BY cell) AS each_alone USING (cell)"""
+    cells = db.value("SELECT count(*) FROM dggs_cover(%s, 18)", field)
+    assert db.row(query, logs, field) == (cells, pytest.approx(0, abs=1e-6))
+    x, y, value = table(db, db.value("SELECT dggs_layer_agg(cell, value) FROM field_dem"), surveys.SRID)
+    assert np.std(value - ground(np.c_[x, y])) < 0.08
 
 
 @pytest.mark.parametrize("method", ["weighted", "fuzzy"])

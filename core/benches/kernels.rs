@@ -9,7 +9,6 @@ use std::time::Duration;
 
 use criterion::{Criterion, criterion_group, criterion_main};
 use dggs_core::GridKind;
-use dggs_core::generalize::{ClassMap, Criteria, GeneralizeOptions, Source, generalize};
 use dggs_core::geometry::Vec3;
 use dggs_core::grid::Level;
 use dggs_core::simd::on_baseline;
@@ -70,21 +69,9 @@ fn h3_cover(criterion: &mut Criterion) {
     pair(criterion, "h3 cover", ours, peer);
 }
 
-fn moves(criterion: &mut Criterion) {
-    let class = |at: usize| (((at % 120 / 9) ^ (at / 120 / 7)) + usize::from(at * at % 11 == 3)) as u8 % 5;
-    let map =
-        ClassMap::new(Source::Raster(workloads::raster(120, class)), &workloads::NoCrs, &Work::default())
-            .unwrap();
-    let criteria = Criteria { min_area: 150_000.0, distances: None, weights: None };
-    let options = GeneralizeOptions { criteria, iterations: Some(500_000), seed: 0, enforce_min_area: false };
-    criterion.bench_function("500000 moves", |bencher| {
-        bencher.iter(|| generalize(&map, &options, &Work::default()));
-    });
-}
-
 criterion_group! {
     name = benches;
     config = Criterion::default().sample_size(10).warm_up_time(Duration::from_millis(200)).measurement_time(Duration::from_secs(1));
-    targets = kernels, isea3h, h3_cover, moves
+    targets = kernels, isea3h, h3_cover
 }
 criterion_main!(benches);

@@ -35,7 +35,7 @@ def scale_bar(axes: Any) -> None:
 
 def site_map(db: Database, headland: float, title: str, path: Path) -> None:
     """Draws the tables `field`, `zone_polygons` and `sites` of examples/sites.sql."""
-    lon, lat = db.row("SELECT ST_X(c), ST_Y(c) FROM field, ST_Transform(ST_PointOnSurface(geom), 4326) AS c")
+    lon, lat = db.row("SELECT ST_X(c), ST_Y(c) FROM fields, ST_Transform(ST_PointOnSurface(geom), 4326) AS c")
     local = f"+proj=aeqd +lon_0={lon} +lat_0={lat} +datum=WGS84"
     figure = Figure(figsize=(9, 6), dpi=110, layout="constrained")
     axes = figure.subplots()
@@ -45,12 +45,14 @@ def site_map(db: Database, headland: float, title: str, path: Path) -> None:
     )
     legend = []
     for zone, shape in zones:
-        color = matplotlib.colormaps["BrBG"](0.08 + 0.84 * (zone - 1) / 5)
+        color = matplotlib.colormaps["BrBG"](0.08 + 0.84 * (zone - 1) / max(1, zones[0][0] - 1))
         axes.add_patch(patch(shape, facecolor=color, edgecolor="none"))
-        legend.append(Patch(facecolor=color, label=f"Zone {zone}" + {1: " (lowest)", 6: " (highest)"}.get(zone, "")))
+        label = f"Zone {zone}" + {1: " (lowest)", zones[0][0]: " (highest)"}.get(zone, "")
+        if all(known.get_label() != label for known in legend):
+            legend.append(Patch(facecolor=color, label=label))
     rim, outline = db.row(
         """SELECT ST_AsGeoJSON(ST_ForcePolygonCCW(ST_Difference(g, ST_Buffer(g, -%s)))), ST_AsGeoJSON(g)
-           FROM field, ST_Transform(geom, %s) AS g""",
+           FROM fields, ST_Transform(geom, %s) AS g""",
         headland,
         local,
     )

@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
 use dggs_core::layer::partial::Bytes;
 use pgrx::pg_sys::{self, Datum};
@@ -22,7 +23,9 @@ const VALUE_HEADER: u32 = 4;
 #[derive(Default)]
 struct Pages {
     pointer: Vec<u8>,
-    by_number: BTreeMap<usize, Box<[u8]>>,
+    by_number: BTreeMap<usize, Rc<[u8]>>,
+    /// The last two that were read, with their offsets: mostly one of runs and one of values.
+    recent: [Option<(usize, Rc<[u8]>)>; 2],
 }
 
 /// It calls PostgreSQL, so no worker may run while it is read.
@@ -33,7 +36,7 @@ enum Source {
     Table { datum: Datum, page_bytes: usize, pages: *const RefCell<Pages> },
 }
 
-fn fetch(datum: Datum, start: usize, len: usize) -> Box<[u8]> {
+fn fetch(datum: Datum, start: usize, len: usize) -> Rc<[u8]> {
     // SAFETY: the datum is a layer, which has variable length. The slice is a copy.
     unsafe {
         let slice = pg_sys::pg_detoast_datum_slice(datum.cast_mut_ptr(), start as i32, len as i32);
@@ -51,13 +54,25 @@ impl Bytes for PagedLayer {
             // SAFETY: so does its site.
             Source::Table { datum, page_bytes, pages } => (datum, page_bytes, unsafe { &*pages }),
         };
-        let known = &mut pages.borrow_mut().by_number;
+        let Pages { by_number, recent, .. } = &mut *pages.borrow_mut();
         while !out.is_empty() {
-            if known.len() > MOST_PAGES {
-                known.clear();
+            let holds = |page: &Option<(usize, Rc<[u8]>)>| {
+                page.as_ref().is_some_and(|page| (page.0..page.0 + page_bytes).contains(&at))
+            };
+            if !holds(&recent[0]) {
+                recent.swap(0, 1);
             }
-            let offset = at % page_bytes;
-            let page = known.entry(at / page_bytes).or_insert_with(|| fetch(datum, at - offset, page_bytes));
+            if !holds(&recent[0]) {
+                if by_number.len() > MOST_PAGES {
+                    by_number.clear();
+                }
+                let start = at - at % page_bytes;
+                let page =
+                    by_number.entry(at / page_bytes).or_insert_with(|| fetch(datum, start, page_bytes));
+                recent[0] = Some((start, page.clone()));
+            }
+            let (start, page) = recent[0].as_ref().expect("it was just read");
+            let offset = at - start;
             let part = out.split_off_mut(..out.len().min(page_bytes - offset)).expect("it is no longer");
             part.copy_from_slice(&page[offset..][..part.len()]);
             at += part.len();

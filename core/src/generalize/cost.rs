@@ -1,4 +1,4 @@
-//! The four costs of Strantzalis's chapter 2, equations 1 to 6.
+//! The four costs of Strantzalis, "Criterion-based Generalization of Raster Categorical Maps", equations 1 to 6.
 
 use rustc_hash::FxHashMap;
 
@@ -8,14 +8,12 @@ use crate::work::Stop;
 use crate::{Error, Result};
 
 const DEFAULT_DISTANCE: f64 = 0.5;
-/// The most slack that a class gets, as a share of its area. With more, rare classes die out.
-const MOST_SLACK: f64 = 0.45;
 /// A minimum area of more cells would overflow the whole-number sizes.
 const MOST_CELLS: f64 = 1e12;
 /// The relative error with which a user writes the area of some cells.
 const LAST_DIGITS: f64 = 1e-6;
 /// Equation 3: a shape index up to this costs nothing, and one higher by the span costs 1.
-pub(super) const COMPACT_INDEX: f64 = 7.0;
+const COMPACT_INDEX: f64 = 7.0;
 const INDEX_SPAN: f64 = 8.0;
 
 /// What the user asks of a map.
@@ -31,7 +29,7 @@ pub struct Criteria {
 /// The costs before weighting, and their weighted total.
 #[derive(Debug, Default)]
 pub struct Cost {
-    /// What the search lowers.
+    /// The weighted sum of the four.
     pub total: f64,
     /// Over the small patches, the share of the minimum that each lacks.
     pub area: f64,
@@ -47,35 +45,17 @@ pub struct Cost {
     pub small_patches: usize,
 }
 
-/// How a search softens the costs.
-#[derive(Clone, Copy)]
-pub struct Softening {
-    /// The share of the area cost.
-    pub area: f64,
-    /// The most that one side of a ragged patch's outline costs.
-    pub tension: f64,
-    /// The area by which a class may be off before the proportion cost has its full slope.
-    pub slack: f64,
-    /// The cap on a patch's shape cost, as a multiple of the true one.
-    pub cap: f64,
-}
-
-impl Softening {
-    pub const NONE: Self = Self { area: 1.0, tension: f64::INFINITY, slack: 0.0, cap: 1.0 };
-}
-
 /// The criteria, for one map.
 pub struct Objective {
-    min_area: i64,
+    pub min_area: i64,
     /// For area, shape, taxonomy and proportion.
     weights: [f64; 4],
+    defaults: [f64; 4],
     /// The area cost of one unit of area.
     per_area: f64,
     distances: Vec<f64>,
     /// The area of each class in the original.
     pub targets: Vec<i64>,
-    /// The weighted proportion cost of one unit of area by which a class is off.
-    pub per_excess: f64,
 }
 
 fn distance_table(json: Option<&str>, values: &[f64]) -> Result<Vec<f64>> {
@@ -148,9 +128,9 @@ impl Objective {
         Ok(Self {
             min_area,
             weights,
+            defaults: default_weights(cells),
             per_area: 1.0 / (min_area - CELL_AREA).max(1) as f64,
             distances: distance_table(criteria.distances.as_deref(), values)?,
-            per_excess: weights[3] / (2 * targets.iter().sum::<i64>()).max(1) as f64,
             targets,
         })
     }
@@ -177,42 +157,31 @@ impl Objective {
             .then(|| (length - COMPACT_INDEX * cells.sqrt(), INDEX_SPAN * cells.sqrt()))
     }
 
-    /// The weighted area and shape cost of a patch.
-    #[inline]
-    pub fn patch(&self, size: Size, softening: &Softening) -> f64 {
-        let most = self.weights[1];
-        let shape = Self::raggedness(size).map_or(0.0, |(over, full)| {
-            (over * (most / full).min(softening.tension)).min(most * softening.cap)
-        });
-        softening.area * self.weights[0] * self.area(size) + shape
-    }
-
-    /// Whether a patch of this cost is so ragged that no move changes that.
-    #[inline]
-    pub fn is_capped(&self, cost: f64, softening: &Softening) -> bool {
-        cost == self.weights[1] * softening.cap
-    }
-
-    /// The weighted proportion cost of a class whose area is off by `excess`.
-    #[inline]
-    pub fn proportion(&self, class: Class, excess: i64, softening: &Softening) -> f64 {
-        let slack = softening.slack.min(MOST_SLACK * self.targets[usize::from(class)] as f64);
-        let excess = excess.abs() as f64;
-        self.per_excess * if excess < slack { excess * excess / (2.0 * slack) } else { excess - slack / 2.0 }
-    }
-
-    /// What a small patch gains by one more cell.
-    pub fn growth(&self) -> f64 {
-        self.weights[0] * (self.per_area * CELL_AREA as f64).min(1.0)
+    /// The weighted area cost of a patch.
+    pub fn fine(&self, area: i64) -> f64 {
+        self.weights[0] * self.area(Size { area, cells: 1, ..Size::default() })
     }
 
     pub fn min_cells(&self) -> f64 {
         self.min_area as f64 / CELL_AREA as f64
     }
 
-    /// The most that one patch can cost.
-    pub fn worst_patch(&self) -> f64 {
-        self.weights[0].max(self.weights[1])
+    /// The weighted taxonomic cost of a usual change of one cell, with the default weights.
+    pub fn usual_change(&self) -> f64 {
+        let count = self.targets.len() as f64;
+        let mean = self.distances.iter().sum::<f64>() / (count * (count - 1.0)).max(1.0);
+        self.defaults[2] * if mean > 0.0 { mean } else { DEFAULT_DISTANCE }
+    }
+
+    /// The weight of shape over its default.
+    pub fn shape_factor(&self) -> f64 {
+        self.weights[1] / self.defaults[1]
+    }
+
+    /// What a cell pays to take a class that has too much area, for the weight of proportion above its default.
+    pub fn excess_price(&self) -> f64 {
+        let cells = self.targets.iter().sum::<i64>() as f64 / CELL_AREA as f64;
+        (self.weights[3] - self.defaults[3]).max(0.0) / (2.0 * cells)
     }
 
     #[inline]

@@ -1,9 +1,6 @@
 //! A map as a graph of atoms: its cells or pixels, or patches of them.
 
-use std::collections::VecDeque;
-use std::ops::{Add, Sub};
-
-use rustc_hash::FxHashSet;
+use std::ops::Add;
 
 use crate::Result;
 use crate::groups::Groups;
@@ -39,18 +36,6 @@ impl Add for Size {
             area: self.area + other.area,
             perimeter: self.perimeter + other.perimeter,
             cells: self.cells + other.cells,
-        }
-    }
-}
-
-impl Sub for Size {
-    type Output = Self;
-    #[inline]
-    fn sub(self, other: Self) -> Self {
-        Self {
-            area: self.area - other.area,
-            perimeter: self.perimeter - other.perimeter,
-            cells: self.cells - other.cells,
         }
     }
 }
@@ -106,17 +91,6 @@ impl Graph {
     pub fn origins(&self, atom: u32) -> &[(Class, u32)] {
         let [start, end] = self.atoms[atom as usize].origins;
         &self.origins[start as usize..end as usize]
-    }
-
-    /// An atom and those that can be reached from it, the nearest first.
-    pub fn around(&self, first: u32) -> impl Iterator<Item = u32> {
-        let mut queue = VecDeque::from([first]);
-        let mut seen = FxHashSet::from_iter([first]);
-        std::iter::from_fn(move || {
-            let atom = queue.pop_front()?;
-            queue.extend(self.links(atom).iter().map(|link| link.0).filter(|&next| seen.insert(next)));
-            Some(atom)
-        })
     }
 
     pub fn patches(&self, classes: &[Class], stop: Stop) -> Result<Groups> {

@@ -1,6 +1,7 @@
 //! A layer or a raster as a graph of cells with classes, and back.
 
 use super::graph::{CELL_AREA, CELL_PERIMETER, Class, Graph, Size};
+use super::strips::Blocks;
 use crate::layer::{ABSENT, Adjacency, Layer};
 use crate::raster::{Band, Crs};
 use crate::work::Work;
@@ -8,8 +9,8 @@ use crate::{Error, Result, check, stats};
 
 /// Each pair of classes has a place in a table of distances.
 const MAX_CLASSES: usize = 2000;
-/// The bytes for each cell: its graph, a graph of its patches, and the state of the search.
-const BYTES: f64 = 260.0;
+/// The bytes for each cell: its graph, its blocks, and its node and arcs in a cut.
+const BYTES: f64 = 320.0;
 
 /// A map whose values are whole numbers that name classes.
 pub enum Source {
@@ -61,6 +62,7 @@ impl Source {
 pub struct ClassMap {
     pub(super) source: Source,
     pub(super) graph: Graph,
+    pub(super) blocks: Blocks,
     /// The square metres of the mean cell.
     pub(super) cell_area: f64,
     /// The value of each class, rising, and the class of each atom.
@@ -111,6 +113,7 @@ impl ClassMap {
             }
         };
         let mut graph = Graph::default();
+        let mut blocks = Blocks::default();
         let cell_area = if areas.is_empty() { 1.0 } else { stats::mean(&areas) };
         let mut add = |atom: usize, across: &[u32], side: u32| {
             let area = ((areas[atom] / cell_area * CELL_AREA as f64).round() as i64).max(1);
@@ -126,7 +129,10 @@ impl ClassMap {
             Source::Layer(layer) => {
                 let adjacency = Adjacency::new(layer, work)?;
                 let side = CELL_PERIMETER / if adjacency.across(0).len() == 3 { 3 } else { 6 };
-                (0..layer.len()).try_for_each(|atom| add(atom, adjacency.across(atom), side))?;
+                for atom in 0..layer.len() {
+                    add(atom, adjacency.across(atom), side)?;
+                    blocks.push_corners(&adjacency, atom as u32);
+                }
             }
             Source::Raster(band) => {
                 let mut atoms = vec![ABSENT; all.len()];
@@ -135,16 +141,19 @@ impl ClassMap {
                 for (atom, place) in places.iter().map(|&place| place as usize).enumerate() {
                     let west = (place % width > 0).then(|| place - 1);
                     let east = ((place + 1) % width > 0).then_some(place + 1);
-                    let around = [west, east, place.checked_sub(width), Some(place + width)];
-                    add(
-                        atom,
-                        &around.map(|next| *next.and_then(|next| atoms.get(next)).unwrap_or(&ABSENT)),
-                        CELL_PERIMETER / 4,
-                    )?;
+                    let atom_at =
+                        |next: Option<usize>| *next.and_then(|next| atoms.get(next)).unwrap_or(&ABSENT);
+                    let around = [west, east, place.checked_sub(width), Some(place + width)].map(atom_at);
+                    add(atom, &around, CELL_PERIMETER / 4)?;
+                    let block = [atom as u32, around[1], around[3], atom_at(east.map(|east| east + width))];
+                    if !block.contains(&ABSENT) {
+                        blocks.push(&block);
+                    }
                 }
             }
         }
-        Ok(Self { source, graph, cell_area, values, classes, places })
+        blocks.index(graph.len(), work.stop)?;
+        Ok(Self { source, graph, blocks, cell_area, values, classes, places })
     }
 
     /// The map with other classes, in the stored bytes of a layer or as a raster.

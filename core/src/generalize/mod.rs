@@ -1,22 +1,23 @@
-//! Generalization of class maps by simulated annealing, after Strantzalis, "Criterion-based
-//! Generalization of Raster Categorical Maps".
+//! Class maps without specks and strips. Each cell pays for its class, and each border for its length.
+//!
+//! Graph cuts find short borders, after Boykov, Veksler and Zabih, "Fast Approximate Energy Minimization via Graph
+//! Cuts". Then small patches and thin parts are removed where that costs least. Zones use the same steps.
 
-mod anneal;
-mod cooling;
 mod cost;
+mod cut;
+mod expand;
 mod graph;
+mod labelling;
 mod map;
-mod necks;
+mod merge;
 mod optimize;
-mod refine;
-mod schedule;
-mod split;
-mod state;
+mod strips;
 #[cfg(test)]
 mod tests;
-mod turns;
+mod width;
 
 pub use cost::{Cost, Criteria};
+pub(crate) use graph::{CELL_AREA, Class, Graph, Size};
+pub(crate) use labelling::{Labelling, Prices};
 pub use map::{ClassMap, Source};
-pub use optimize::{GeneralizeOptions, cost, generalize, generalize_levels, random_moves};
-pub use schedule::{Outcome, Step};
+pub use optimize::{GeneralizeOptions, Step, cost, generalize, generalize_levels, trace};

@@ -1,13 +1,14 @@
 use proptest::prelude::*;
 use rand::Rng;
 
+use super::cut::Cut;
 use crate::GridKind;
-use crate::generalize::{ClassMap, Criteria, GeneralizeOptions, Source, cost, generalize, random_moves};
+use crate::generalize::{ClassMap, Criteria, GeneralizeOptions, Source, cost, generalize};
 use crate::geometry::Vec3;
 use crate::grid::{Level, compact};
 use crate::layer::Layer;
 use crate::testing::*;
-use crate::work::Work;
+use crate::work::{Stop, Work};
 
 /// Random classes on the cells around a place, a tenth of which are missing.
 fn speckled(seed: u64, grid: usize, rings: i32, classes: u32) -> Layer {
@@ -19,14 +20,14 @@ fn speckled(seed: u64, grid: usize, rings: i32, classes: u32) -> Layer {
     Layer::from_sorted(level, cells.into_iter().map(|index| (index, f64::from(rng.random_range(0..classes)))))
 }
 
-fn options(layer: &Layer, cells: f64, iterations: Option<i64>, seed: u64) -> GeneralizeOptions {
+fn options(layer: &Layer, cells: f64, seed: u64) -> GeneralizeOptions {
     let distances = Some("[[0, 1, 0.1], [1, 2, 0.9]]".to_owned());
     let criteria = Criteria {
         min_area: cells * layer.level().typical_area(),
         distances,
         weights: Some(vec![1.0, 5.0, 0.4, 3.0]),
     };
-    GeneralizeOptions { criteria, iterations, seed: seed as i64, enforce_min_area: false }
+    GeneralizeOptions { criteria, iterations: None, seed: seed as i64, enforce_min_area: true }
 }
 
 fn map_of(layer: &Layer) -> ClassMap {
@@ -34,39 +35,36 @@ fn map_of(layer: &Layer) -> ClassMap {
 }
 
 proptest! {
-    #![proptest_config(seeded(300))]
+    #![proptest_config(seeded(200))]
 
     #[test]
-    fn the_running_energy_equals_a_recomputation(
-        seed: u64, grid in 0..5_usize, classes in 2..5_u32, moves in 0..20_000_i64, of_patches: bool, heat in -2.0..1.0,
-    ) {
-        let layer = speckled(seed, grid, 9, classes);
-        let options = options(&layer, 6.0, Some(moves), seed);
-        let (running, recomputed) = random_moves(&map_of(&layer), &options, of_patches, 10_f64.powf(heat)).unwrap();
-        prop_assert!((running - recomputed).abs() < 1e-8, "{running} {recomputed}");
-    }
-}
-
-#[test]
-fn small_maps_reach_the_optimum_of_all_maps() {
-    for seed in 0..50 {
-        let grid = seed as usize % 5;
-        let work = Work::default();
-        let layer = speckled(seed, grid, if grid == 0 { 2 } else { 1 }, 3);
-        let map = map_of(&layer);
-        let options = options(&layer, 3.0, None, seed);
-        let mut present = layer.values().to_vec();
-        present.sort_by(f64::total_cmp);
-        present.dedup();
-        let total = |number: usize| {
-            let values =
-                (0..layer.len() as u32).map(|at| present[number / present.len().pow(at) % present.len()]);
-            cost(&map, &Source::Layer(layer.with_values(values.collect())), &options.criteria, &work)
-                .unwrap()
-                .total
+    fn a_cut_gains_as_much_as_the_best_of_all_sets(seed: u64, count in 2..11_u32) {
+        let mut rng = rng(seed);
+        let gains: Vec<f64> = (0..count).map(|_| rng.random_range(-5..6).into()).collect();
+        let pairs = (0..count).flat_map(|a| (0..a).map(move |b| (a, b)));
+        let links: Vec<(u32, u32, f64)> = pairs.map(|(a, b)| (a, b, rng.random_range(-3..4).max(0).into())).collect();
+        let mut cut = Cut::default();
+        gains.iter().for_each(|&gain| cut.push(gain));
+        links.iter().for_each(|&(a, b, cost)| cut.link(a, b, cost));
+        cut.solve(Stop::NEVER).unwrap();
+        let gain = |set: u32| {
+            let cut = links.iter().filter(|link| (set >> link.0 ^ set >> link.1) & 1 == 1).map(|link| link.2);
+            (0..count).filter(|node| set >> node & 1 == 1).map(|node| gains[node as usize]).sum::<f64>() - cut.sum::<f64>()
         };
-        let optimum = (0..present.len().pow(layer.len() as u32)).map(total).fold(f64::MAX, f64::min);
-        let found = generalize(&map, &options, &work).unwrap().energy();
-        assert!((found - optimum).abs() < 1e-9, "seed {seed}: {found} {optimum}");
+        let found = (0..count).map(|node| u32::from(cut.is_taken(node as usize)) << node).sum();
+        prop_assert_eq!(gain(found), (0..1 << count).map(gain).fold(0.0, f64::max));
+    }
+
+    #[test]
+    fn only_islands_stay_small(seed: u64, grid in 0..5_usize, classes in 2..5_u32, cells in 2.0..30.0) {
+        let layer = speckled(seed, grid, 9, classes);
+        let map = map_of(&layer);
+        let options = options(&layer, cells, seed);
+        let result = generalize(&map, &options, &Work::default()).unwrap();
+        let small = |values| {
+            let result = Source::Layer(layer.with_values(values));
+            cost(&map, &result, &options.criteria, &Work::default()).unwrap().small_patches
+        };
+        prop_assert_eq!(small(result.into_iter().map(f64::from).collect()), small(vec![0.0; layer.len()]));
     }
 }

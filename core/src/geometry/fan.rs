@@ -3,7 +3,7 @@
 //! The cell is a fan of triangles about an apex. If the apex is inside, so is all of the cell but the shadows that
 //! the edges throw from there. Each shadow counts with the side of the edge that the apex is on.
 
-use super::Vec3;
+use super::{Edge, Vec3};
 
 /// The apex lies these shares of the way from the centre to two corners. Real edges often pass through a centre.
 const OFF_CENTRE: [f64; 2] = [0.013_718_29, 0.007_140_53];
@@ -84,6 +84,21 @@ impl Fan {
         let edges = other.wedges.iter().map(|wedge| wedge.corners.into());
         self.area * self.share(other.wedges.iter().any(holds_apex).into(), edges)
     }
+}
+
+/// The share of a flat cell that is to the left of an edge's whole circle.
+pub(super) fn share_on_left(center: Vec3, outline: &[Vec3], edge: &Edge) -> f64 {
+    // Triangles from a point on the circle need no side along it.
+    let foot = center - edge.normal * edge.normal.dot(center - edge.a);
+    let mut whole = 0.0;
+    let mut left = 0.0;
+    for (a, b) in sides(outline) {
+        let [from, to] = [a, b].map(|p| edge.normal.dot(p - foot));
+        let area = center.dot((a - foot).cross(b - foot));
+        whole += area;
+        left += area * (from.max(0.0) + to.max(0.0)) / (from.abs() + to.abs() + f64::MIN_POSITIVE);
+    }
+    left / whole
 }
 
 fn sides(ring: &[Vec3]) -> impl Iterator<Item = (Vec3, Vec3)> {

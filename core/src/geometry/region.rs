@@ -8,6 +8,7 @@
 use std::f64::consts::PI;
 
 use super::ellipsoid::AUTHALIC_RADIUS;
+use super::fan::share_on_left;
 use super::{Cap, Chain, Edge, Fan, PartKind, Shape, Vec3, chord2_of, world};
 use crate::Result;
 
@@ -26,6 +27,8 @@ const ROUNDING: f64 = 1e-12;
 /// A hair is this share of a cell's radius, and so many radians more: three nudges.
 const HAIR_SHARE: f64 = 1e-7;
 const HAIR_RADIANS: f64 = 4e-13;
+/// A cell within this squared chord, 6 km, is flat to a millionth.
+const FLAT_CHORD2: f64 = 1e-6;
 
 /// The inside of a shape's polygons, ready for many tests.
 pub struct Region {
@@ -158,11 +161,50 @@ impl Region {
         locus.uniform().unwrap_or_else(|| self.winding(locus, p) != 0)
     }
 
-    /// The share of a cell that is inside, if no two polygons overlap. The cell must lie in the cap of `locus`.
-    pub fn share(&self, locus: &Locus, cell: &Fan) -> f64 {
+    /// The share of a cell that is inside, if no two polygons overlap. All within the squared chord `reach` of its
+    /// centre must lie in the cap of `locus`. Only if an edge comes so near is `draw` asked for the cell's outline.
+    #[inline]
+    pub fn share<'a>(
+        &self,
+        locus: &Locus,
+        center: Vec3,
+        reach: f64,
+        draw: impl FnOnce() -> &'a [Vec3],
+    ) -> f64 {
+        let rings = &locus.edges[..locus.edges.partition_point(|&edge| (edge as usize) < self.ring_edges)];
+        let edges = || rings.iter().map(|&edge| &self.chain.edges[edge as usize]);
+        let mut near = None;
+        let mut count = 0;
+        for edge in edges() {
+            if edge.normal.dot(center - edge.a).powi(2) <= reach && edge.chord2(center) <= reach {
+                near = Some(edge);
+                count += 1;
+            }
+        }
+        let Some(edge) = near else { return self.contains(locus, center).into() };
+        let outline = draw();
+        if count == 1 && reach < FLAT_CHORD2 && edge.a.chord2(center).min(edge.b.chord2(center)) > reach {
+            let height = |p: &&Vec3| edge.normal.dot(**p - edge.a);
+            let furthest = outline
+                .iter()
+                .max_by(|a, b| height(a).abs().total_cmp(&height(b).abs()))
+                .expect("it has corners");
+            let on_right = self.winding(locus, *furthest) - i32::from(height(&furthest) > 0.0);
+            return (f64::from(on_right) + share_on_left(center, outline, edge)).abs().min(1.0);
+        }
+        let cell = Fan::new(center, outline);
+        cell.share(
+            self.winding(locus, cell.apex),
+            edges().filter(|edge| edge.chord2(center) <= reach).map(|edge| (edge.a, edge.b)),
+        )
+    }
+
+    /// Whether a ring passes between two points, which must lie in the cap of `locus`.
+    pub fn separates(&self, locus: &Locus, from: Vec3, to: Vec3) -> bool {
         let rings = locus.edges.iter().take_while(|&&edge| (edge as usize) < self.ring_edges);
-        let edges = rings.map(|&edge| &self.chain.edges[edge as usize]);
-        cell.share(self.winding(locus, cell.apex), edges.map(|edge| (edge.a, edge.b)))
+        rings
+            .map(|&edge| &self.chain.edges[edge as usize])
+            .any(|edge| edge.crossing(from, to, from.normal_to(to)) != 0)
     }
 
     /// Whether a ring, and whether a line, passes through the convex-like cell with this `outline`.

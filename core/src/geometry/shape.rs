@@ -122,6 +122,16 @@ impl Shape {
         self.parts.is_empty()
     }
 
+    /// Its rings as lines.
+    pub fn boundary(&self) -> Self {
+        let lines = self
+            .parts
+            .iter()
+            .filter(|part| part.is_ring())
+            .map(|ring| Part { kind: PartKind::Line, ..ring.clone() });
+        Self { parts: lines.collect(), ..self.clone() }
+    }
+
     /// Whether it is made of polygons and nothing else.
     pub fn is_polygonal(&self) -> bool {
         self.parts.iter().all(Part::is_ring)

@@ -145,7 +145,7 @@ impl Samples {
 
     /// The same places with other values.
     pub fn with_values(&self, values: Vec<f64>) -> Self {
-        Self::of_distinct(self.tangent, self.points.clone(), values)
+        Self { sources: self.sources.clone(), ..Self::of_distinct(self.tangent, self.points.clone(), values) }
     }
 
     /// The diagonal of the box that holds the points, but for a few that lie far outside the others.

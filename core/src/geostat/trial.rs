@@ -27,10 +27,10 @@ const MOST_ELONGATION: f64 = 8.0;
 const OPPOSITE: f64 = -0.9;
 /// Points in a row are a step of the machine if they are within so many gaps.
 const STEP_GAPS: f64 = 3.0;
-/// Between the passes of a log that was driven one way, the variance is at least that of a straight line through the variogram at
-/// so many gaps. The sill is raised for that by at most this factor.
-const LINE_GAPS: f64 = 5.0;
-const MOST_CAUTION: f64 = 12.0;
+/// Between the passes of a log that was driven one way, the variance is at least that of a straight line through the
+/// variogram at any of so many gaps. The sill is raised for that by at most this factor.
+const LINE_GAPS: [f64; 3] = [5.0, 8.0, 12.0];
+const MOST_CAUTION: f64 = 16.0;
 
 pub struct Trial<'a> {
     pub samples: &'a Samples,
@@ -172,7 +172,8 @@ impl<'a> Trial<'a> {
     /// The sill with which a fit's variances hold. A sensor's delay shifts passes alike if they are driven one
     /// way, so that no held-out pass shows it. A log gets an allowance as far as it was driven so.
     pub fn sill(&self, fit: &Fit, outcome: &Outcome) -> f64 {
-        let line = fit.variogram.semivariance(LINE_GAPS * self.layout.gap) / LINE_GAPS;
+        let line =
+            stats::min_max(LINE_GAPS.map(|gaps| fit.variogram.semivariance(gaps * self.layout.gap) / gaps)).1;
         let caution =
             fit.regression.scale * line / (outcome.sill() * fit.variogram.variance_between(self.layout.gap));
         if caution > 1.0 {

@@ -11,6 +11,7 @@ pub mod format;
 #[cfg(test)]
 mod format_tests;
 mod neighborhood;
+mod outlines;
 mod overlay;
 mod paint;
 pub mod partial;
@@ -34,6 +35,7 @@ pub use builder::LayerBuilder;
 pub use collect::{Collector, LayerList};
 pub use focal::{FocalStatistic, focal};
 pub use neighborhood::Patch;
+pub use outlines::{Outline, outlines};
 pub use overlay::{mosaic, overlay_all};
 pub use paint::paint;
 pub use polygons::{outline_of, union};

@@ -18,7 +18,7 @@ use super::torn::Map;
 use crate::Result;
 use crate::geometry::ellipsoid::MEAN_RADIUS;
 use crate::geometry::flat::{is_pole, twice_area};
-use crate::geometry::{Cap, Vec3};
+use crate::geometry::{Cap, Vec3, chord2_of};
 use crate::grid::Level;
 use crate::simd::vectorized;
 use crate::work::Work;
@@ -239,11 +239,9 @@ impl<'a> Scatterer<'a> {
             return self.note_strays(block).map(|()| None);
         }
         let cap = Cap::around(&points);
-        let near: Arc<[Cap]> = near
-            .iter()
-            .copied()
-            .filter(|cell| cell.meets(Cap { radius: BULGE * cap.radius, ..cap }))
-            .collect();
+        let reach = chord2_of(self.level.cell_radius() + BULGE * cap.radius);
+        let near: Arc<[Cap]> =
+            near.iter().copied().filter(|cell| cell.center.chord2(cap.center) <= reach).collect();
         if near.is_empty() && placed == lattice.len() {
             return Ok(None);
         }

@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use super::score::add_errors;
 use crate::distance::{distances_to_edges, nearest_distance};
-use crate::geometry::{Edge, Points, Shape, Vec3, diameter, ellipsoid};
+use crate::geometry::{Edge, PartKind, Points, Region, Shape, Vec3, diameter, ellipsoid};
 use crate::grid::CellSet;
 use crate::layer::Layer;
 use crate::walk::{Mode, Selection, cover_set};
 use crate::work::Work;
-use crate::zones::{ZoneMethod, zone_distance, zones};
+use crate::zones::{ZoneMethod, explain_coverage, zone_distance, zones};
 use crate::{Error, Result, check, stats, terrain};
 
 /// Which of the objectives is to be large.
@@ -94,6 +94,8 @@ pub struct Plan {
     pub objectives: [Vec<f64>; 4],
     /// The weighted sum of a feasible cell's squared misses, within its zone.
     pub errors: Vec<f64>,
+    /// Metres from the field's boundary.
+    pub(super) to_boundary: Vec<f64>,
     /// `None` for a feasible cell.
     pub excluded: Vec<Option<Exclusion>>,
     /// The zones in the order in which they were served.
@@ -168,6 +170,26 @@ pub fn plan(options: &SiteOptions, work: &Work) -> Result<Option<Plan>> {
     check::count("zone_count", options.zone_count.into(), 1, check::MAX_ZONES)?;
     let spacing = options.spacing.map(|spacing| check::non_negative("spacing", spacing)).transpose()?;
     let Some(zones) = zones_in_field(options, work)? else { return Ok(None) };
+    let mut plan = describe(options, zones, work)?;
+    let area = Region::new(&options.field)?.area;
+    let covered = plan.objectives[0].iter().filter(|gap| !gap.is_nan()).count() as f64;
+    let cells = area / plan.zones.areas(work)?.iter().sum::<f64>() * plan.zones.len() as f64;
+    explain_coverage("performance", (covered + cells.sqrt()) / cells, "no site lies in the rest", work);
+    plan.serve(weights, spacing.map_or_else(|| default_spacing(&options.field, work), Ok)?, work)?;
+    Ok(Some(plan))
+}
+
+/// A share of the field's diameter. Parts that lie apart count as if they lay side by side.
+pub(super) fn default_spacing(field: &Shape, work: &Work) -> Result<f64> {
+    let shells = field.parts.iter().filter(|part| part.kind == PartKind::Shell);
+    let squares = shells.map(|part| {
+        diameter(&field.vertices[part.vertices.clone()], work.stop).map(|metres| metres * metres)
+    });
+    Ok(SPACING_SHARE * diameter(&field.vertices, work.stop)?.min(squares.sum::<Result<f64>>()?.sqrt()))
+}
+
+/// The objectives and exclusions of the cells of `zones`, with no site chosen yet.
+pub(super) fn describe(options: &SiteOptions, zones: Layer, work: &Work) -> Result<Plan> {
     zones.check_memory(BYTES_PER_CELL, work)?;
 
     let performance = options.performance.values_at(&zones)?;
@@ -191,6 +213,7 @@ pub fn plan(options: &SiteOptions, work: &Work) -> Result<Option<Plan>> {
         objectives: [gaps, to_edge, previous, slopes.clone()],
         errors: vec![f64::NAN; zones.len()],
         excluded: vec![None; zones.len()],
+        to_boundary: to_boundary.clone(),
         ranked,
         zones,
     };
@@ -201,12 +224,7 @@ pub fn plan(options: &SiteOptions, work: &Work) -> Result<Option<Plan>> {
     }
     plan.exclude(Exclusion::NoPerformance, |at| performance[at].is_nan());
     plan.exclude(Exclusion::NoElevation, |at| options.elevation.is_some() && slopes[at].is_nan());
-    plan.serve(
-        weights,
-        spacing.map_or_else(|| Ok(SPACING_SHARE * diameter(&options.field.vertices, work.stop)?), Ok)?,
-        work,
-    )?;
-    Ok(Some(plan))
+    Ok(plan)
 }
 
 fn misses_field(name: &str) -> Error {
@@ -248,7 +266,7 @@ fn slopes(elevation: Option<&Layer>, zones: &Layer, work: &Work) -> Result<Vec<f
 }
 
 /// A large elevation layer, cut down to what the slope of the field's cells needs.
-fn around(elevation: &Layer, field: &Layer) -> Layer {
+pub(super) fn around(elevation: &Layer, field: &Layer) -> Layer {
     if elevation.len() < 8 * field.len() {
         return elevation.clone();
     }
@@ -332,7 +350,7 @@ fn previous_distances(
 }
 
 /// The cells whose centre is in a polygon of `avoid`, or through which one of its lines or points passes.
-fn avoided(avoid: &Shape, zones: &Layer, work: &Work) -> Result<Vec<bool>> {
+pub(super) fn avoided(avoid: &Shape, zones: &Layer, work: &Work) -> Result<Vec<bool>> {
     let mut avoided = vec![false; zones.len()];
     let mut mark = |cells: &CellSet| {
         cells.iter().filter_map(|index| zones.cells().position(index)).for_each(|at| avoided[at] = true);

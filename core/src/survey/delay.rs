@@ -50,10 +50,14 @@ fn courses(points: &[Vec3], heights: &[f64]) -> (Vec<Vec3>, Vec<f64>) {
     (0..points.len()).map(course).unzip()
 }
 
-/// Moves the points along the track to where their heights belong, and returns by how many metres ahead.
-/// Nothing moves unless the delay explains most of the disagreement between passes.
-pub fn remove_delay(points: &mut [Vec3], heights: &[f64], work: &Work) -> Result<Option<f64>> {
-    let (headings, slopes) = courses(points, heights);
+/// The metres by which the heights belong ahead, and the share of the passes' disagreement that this explains.
+fn regress(
+    points: &[Vec3],
+    heights: &[f64],
+    headings: &[Vec3],
+    slopes: &[f64],
+    work: &Work,
+) -> Result<Option<[f64; 2]>> {
     let tree = Tree::new(points.iter().copied(), work.stop)?;
     let mut probes = Neighborhoods::default();
     let mut ids = Vec::new();
@@ -67,7 +71,7 @@ pub fn remove_delay(points: &mut [Vec3], heights: &[f64], work: &Work) -> Result
         ids.push(id);
     }
     let variogram = Variogram::of_ground();
-    let [misses, turns] = [heights, &slopes].map(|values| {
+    let [misses, turns] = [heights, slopes].map(|values| {
         let data = Data::new(values, None);
         let mut estimates = Vec::new();
         Systems::new(&variogram, points).estimate(&probes, &data, &mut estimates);
@@ -76,9 +80,23 @@ pub fn remove_delay(points: &mut [Vec3], heights: &[f64], work: &Work) -> Result
     });
     let delay = dot(&misses, &turns) / dot(&turns, &turns);
     let explained = delay * dot(&misses, &turns) / dot(&misses, &misses);
-    if !(misses.len() >= LEAST_PROBES && explained > 0.5 && delay.abs() < LONGEST) {
+    Ok((misses.len() >= LEAST_PROBES && delay.abs() < LONGEST).then_some([delay, explained]))
+}
+
+/// Moves the points along the track to where their heights belong, and returns by how many metres ahead.
+/// Nothing moves unless the delay explains most of the disagreement between passes.
+pub fn remove_delay(points: &mut [Vec3], heights: &[f64], work: &Work) -> Result<Option<f64>> {
+    let (headings, slopes) = courses(points, heights);
+    let shift = |points: &mut [Vec3], metres: f64| {
+        points.iter_mut().zip(&headings).for_each(|(point, &heading)| *point = *point + heading * metres);
+    };
+    let Some([delay, _]) = regress(points, heights, &headings, &slopes, work)?.filter(|fit| fit[1] > 0.5)
+    else {
         return Ok(None);
-    }
-    points.iter_mut().zip(headings).for_each(|(point, heading)| *point = *point + heading * delay);
-    Ok(Some(delay))
+    };
+    shift(points, delay);
+    // The ground is not straight over the whole delay, so a little of it is left.
+    let rest = regress(points, heights, &headings, &slopes, work)?.map_or(0.0, |fit| fit[0]);
+    shift(points, rest);
+    Ok(Some(delay + rest))
 }

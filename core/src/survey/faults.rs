@@ -24,10 +24,10 @@ const PARKED_FACTOR: f64 = 6.0;
 /// A height may be frozen if it lasts for so many points, and so many times as long as most.
 const LEAST_FROZEN: usize = 8;
 const FROZEN_FACTOR: f64 = 4.0;
-/// It is, if the ground beside it varies by more than so many metres, and by more than this share of the least
+/// It is, if the ground beside it varies by more than so many metres, and by more than so many times the least
 /// difference between heights. So many of its points are looked at.
 const FROZEN_METRES: f64 = 0.03;
-const FROZEN_QUANTA: f64 = 0.5;
+const FROZEN_QUANTA: f64 = 1.0;
 const FROZEN_PROBES: usize = 12;
 
 /// Why a reading is left out.

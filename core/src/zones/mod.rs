@@ -1,11 +1,19 @@
-//! Management zones, after chapter 5 of Kazemi's thesis.
+//! Management zones: from several layers under the limits of a machine, or by chapter 5 of Kazemi's thesis.
 
 mod classify;
+mod clusters;
+mod counts;
 mod edge_distance;
+mod features;
 mod fertility;
+mod ground;
+mod manage;
 #[cfg(test)]
 mod tests;
 
 pub use classify::{ZoneMethod, zones};
+pub use counts::{Count, zone_counts};
 pub use edge_distance::zone_distance;
+pub(crate) use features::explain_coverage;
 pub use fertility::{fertility_index, ndvi};
+pub use manage::{ZoneOptions, management_zones};

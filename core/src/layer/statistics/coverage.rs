@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::Result;
-use crate::geometry::{Cap, Fan, Locus, Part, Region, Shape};
+use crate::geometry::{Locus, Part, Points, Region, Shape, Vec3, chord2_of};
 use crate::grid::Level;
 use crate::layer::partial::PartialLayer;
 use crate::walk::{Mode, Selection, cover_set};
@@ -11,6 +11,11 @@ use crate::work::{Stop, Work};
 
 /// A shape that covers a smaller share of a cell, and of itself, only touches that cell.
 const SLIVER: f64 = 1e-7;
+/// So many cells are tested one by one, if only so many edges are near them.
+const BLOCK_CELLS: u64 = 27;
+const FEW_EDGES: usize = 8;
+/// Up to this spacing a side is within a millionth of its chord.
+const STRAIGHT_METRES: f64 = 50.0;
 
 /// Takes consecutive cells: the index of the first, their values, and the share of each that is covered.
 pub type Visit<'a> = &'a mut dyn FnMut(u64, &[f64], f64) -> Result<()>;
@@ -20,6 +25,15 @@ struct Descent<'a> {
     region: Region,
     stop: Stop,
     visit: Visit<'a>,
+    buffers: Buffers,
+}
+
+#[derive(Default)]
+struct Buffers {
+    indexes: Vec<u64>,
+    centers: Points,
+    outline: Vec<Vec3>,
+    shares: Vec<f64>,
 }
 
 impl Descent<'_> {
@@ -27,27 +41,59 @@ impl Descent<'_> {
     fn enter(&mut self, node: Level, index: u64, locus: &Locus, runs: Range<usize>) -> Result<()> {
         self.stop.check()?;
         let level = self.layer.header.level;
+        let locus = self.region.narrow(locus, node.bound(index).grown(level.cell_radius()));
+        if locus.uniform() == Some(false) {
+            return Ok(());
+        }
         let cells = node.below(index, level);
         let runs = self.layer.runs_meeting(runs, &cells);
+        let most = if locus.edge_count() <= FEW_EDGES { BLOCK_CELLS } else { 1 };
+        let Self { layer, stop, .. } = *self;
         if runs.is_empty() {
-            return Ok(());
+            Ok(())
+        } else if locus.uniform().is_some() {
+            layer.read(runs, &cells, stop, |first, values| (self.visit)(first, values, 1.0))
+        } else if node.span(level) <= most {
+            layer.read(runs, &cells, stop, |first, values| self.clip(&locus, first, values))
+        } else {
+            let finer = node.finer().expect("it is above the layer's level");
+            let mut children = node.below(index, finer).filter(|&child| finer.exists(child));
+            children.try_for_each(|child| self.enter(finer, child, &locus, runs.clone()))
         }
-        let centres =
-            if node == level { Cap { center: level.center(index), radius: 0.0 } } else { node.bound(index) };
-        let locus = self.region.narrow(locus, centres.grown(level.cell_radius()));
-        let share = match (locus.uniform(), node.finer().filter(|_| node != level)) {
-            (Some(is_inside), _) => f64::from(is_inside),
-            (None, None) => self.region.share(&locus, &Fan::new(centres.center, &level.outline(index))),
-            (None, Some(finer)) => {
-                return node
-                    .below(index, finer)
-                    .try_for_each(|child| self.enter(finer, child, &locus, runs.clone()));
+    }
+
+    /// Visits consecutive cells that lie near the shape's outline.
+    fn clip(&mut self, locus: &Locus, first: u64, values: &[f64]) -> Result<()> {
+        let level = self.layer.header.level;
+        let reach = chord2_of(level.cell_radius());
+        // Where cells nest, no side crosses a seam of the projection.
+        let is_straight = level.is_made_of(level) && level.spacing() < STRAIGHT_METRES;
+        let sliver = SLIVER * (self.region.area / level.typical_area()).clamp(SLIVER, 1.0);
+        let Buffers { indexes, centers, outline, shares } = &mut self.buffers;
+        indexes.clear();
+        indexes.extend((first..).take(values.len()));
+        level.centers(indexes, centers);
+        shares.clear();
+        for (&index, center) in indexes.iter().zip(centers.iter()) {
+            let outline = &mut *outline;
+            shares.push(self.region.share(locus, center, reach, move || {
+                outline.clear();
+                if is_straight {
+                    level.corners(index, outline);
+                } else {
+                    *outline = level.outline(index);
+                }
+                &*{ outline }
+            }));
+        }
+        let mut done = 0;
+        for equal in shares.chunk_by(|a, b| a == b) {
+            if equal[0] > sliver {
+                (self.visit)(first + done as u64, &values[done..][..equal.len()], equal[0])?;
             }
-        };
-        if share <= SLIVER * (self.region.area / level.typical_area()).clamp(SLIVER, 1.0) {
-            return Ok(());
+            done += equal.len();
         }
-        self.layer.read(runs, &cells, self.stop, |first, values| (self.visit)(first, values, share))
+        Ok(())
     }
 }
 
@@ -66,10 +112,11 @@ pub fn covered(layer: &PartialLayer, shape: Option<&Shape>, work: &Work, visit: 
     }
     let region = Region::new(shape.dissolved()?.as_ref().unwrap_or(shape))?;
     let everywhere = region.everywhere();
-    let mut descent = Descent { layer, region, stop: work.stop, visit };
+    let mut descent = Descent { layer, region, stop: work.stop, visit, buffers: Buffers::default() };
     let roots = level.coarsest();
     let Some(last) = layer.all_runs().last() else { return Ok(()) };
     let span = roots.span(level);
     (layer.run(0).0.start / span..layer.run(last).0.end.div_ceil(span))
+        .filter(|&root| roots.exists(root))
         .try_for_each(|root| descent.enter(roots, root, &everywhere, layer.all_runs()))
 }

@@ -40,11 +40,9 @@ impl Statistics {
     /// Of some whole cells: their values and areas.
     fn of(cells: impl Iterator<Item = (f64, f64)> + Clone) -> Self {
         let area: f64 = cells.clone().map(|cell| cell.1).sum();
-        let mean_of =
-            |term: &dyn Fn(f64) -> f64| cells.clone().map(|cell| term(cell.0) * (cell.1 / area)).sum::<f64>();
         let (min, max) = stats::min_max(cells.clone().map(|cell| cell.0));
-        let mean = mean_of(&|value| value).clamp(min, max);
-        let stddev = mean_of(&|value| (value - mean).powi(2)).sqrt();
+        let mean = cells.clone().map(|cell| cell.0 * (cell.1 / area)).sum::<f64>().clamp(min, max);
+        let stddev = (cells.clone().map(|cell| (cell.0 - mean).powi(2) * cell.1).sum::<f64>() / area).sqrt();
         Self { area, mean, stddev, min, max, sum: cells.map(|cell| cell.0).sum() }
     }
 

@@ -1,0 +1,83 @@
+//! The borders between patches, from junction to junction.
+
+use i_overlay::i_float::int::point::IntPoint;
+use rustc_hash::FxHashMap;
+
+use super::Sheet;
+use crate::layer::{ABSENT, Adjacency, Layer};
+use crate::work::Work;
+use crate::{Error, Result};
+
+/// The cut cannot be cancelled, and with more sides it would take over a second.
+const MOST_SIDES: usize = 300_000;
+
+/// One that is a ring repeats its first point.
+pub struct Arc {
+    pub points: Vec<IntPoint>,
+    /// The patches to its left and right. Only the right one may be [`ABSENT`].
+    pub patches: [u32; 2],
+    /// Whether it is a ring through no junction.
+    pub is_free_ring: bool,
+}
+
+pub fn key(p: IntPoint) -> [i32; 2] {
+    [p.x, p.y]
+}
+
+/// `patches` has the patch of each cell. The layer's own edge counts if `has_rim`.
+pub fn trace(
+    map: &Layer,
+    adjacency: &Adjacency,
+    patches: &[u32],
+    has_rim: bool,
+    sheet: &Sheet,
+    work: &Work,
+) -> Result<Vec<Arc>> {
+    let mut sides = Vec::new();
+    let mut path = Vec::new();
+    for (at, index) in map.cells.iter().enumerate() {
+        work.stop.check_at(at)?;
+        for (side, &next) in adjacency.across(at).iter().enumerate() {
+            let other = patches.get(next as usize).copied().unwrap_or(ABSENT);
+            if patches[at] < other && (has_rim || other != ABSENT) {
+                path.clear();
+                map.level.side(index, side, &mut path);
+                sides.push(([path[0], path[path.len() - 1]].map(|p| sheet.place(p)), [patches[at], other]));
+            }
+        }
+        if sides.len() > MOST_SIDES {
+            return Err(Error::limit(
+                format!("the borders of the patches have more than {MOST_SIDES} sides of cells"),
+                "Remove the specks with dggs_generalize, work on smaller parts, or use dggs_polygons.",
+            ));
+        }
+    }
+    // At each corner: how many sides meet, and one that starts there.
+    let mut corners = FxHashMap::<[i32; 2], (u32, Option<usize>)>::default();
+    for (number, ([from, to], _)) in sides.iter().enumerate() {
+        let start = corners.entry(key(*from)).or_default();
+        *start = (start.0 + 1, Some(number));
+        corners.entry(key(*to)).or_default().0 += 1;
+    }
+    let after =
+        |p: IntPoint| Some(corners[&key(p)]).filter(|corner| corner.0 == 2).and_then(|corner| corner.1);
+    let from_junctions = (0..sides.len()).filter(|&side| after(sides[side].0[0]).is_none());
+    let mut is_used = vec![false; sides.len()];
+    let mut arcs = Vec::new();
+    for first in from_junctions.chain(0..sides.len()) {
+        let mut points = vec![sides[first].0[0]];
+        let mut next = Some(first);
+        while let Some(side) = next.filter(|&side| !std::mem::replace(&mut is_used[side], true)) {
+            points.push(sides[side].0[1]);
+            next = after(sides[side].0[1]);
+        }
+        if points.len() > 1 {
+            arcs.push(Arc {
+                points,
+                patches: sides[first].1,
+                is_free_ring: after(sides[first].0[0]).is_some(),
+            });
+        }
+    }
+    Ok(arcs)
+}
