@@ -10,7 +10,7 @@ CARGO = PGRX_PG_CONFIG_PATH='$(PG_CONFIG_PATH)' cargo
 TARGET = $(or $(CARGO_TARGET_DIR),target)
 STAGE = $(TARGET)/stage
 
-export PG_CONFIG OUT FIELD PERFORMANCE DEM
+export PG_CONFIG OUT FIELD PERFORMANCE DEM HARVEST RATES UNIT PRODUCT FIELD_OPTIONS PERFORMANCE_OPTIONS DEM_OPTIONS HARVEST_OPTIONS
 export DGGS_STAGE = $(abspath $(STAGE))
 export PYTHONPATH = $(CURDIR)/scripts
 
@@ -26,6 +26,7 @@ check-inputs:
 	@$(PYTHON) scripts/demo.py --check
 
 install: stage
+	@scripts/setup.sh loader
 	@scripts/package.sh --install
 
 package: stage

@@ -4,10 +4,10 @@ set -euo pipefail
 
 if [[ $1 == --install ]]; then
     sudo=()
-    [[ -w $("$PG_CONFIG" --pkglibdir) && -w $("$PG_CONFIG" --sharedir)/extension ]] || sudo=(sudo)
+    [[ -w $("$PG_CONFIG" --pkglibdir) && -w $("$PG_CONFIG" --sharedir)/extension && -w /usr/bin ]] || sudo=(sudo)
     # `install` replaces a file and does not write into it, so backends that have the old library live on.
     find "$DGGS_STAGE" -type f -printf '%P\0' | while IFS= read -r -d '' file; do
-        "${sudo[@]}" install -m 644 "$DGGS_STAGE/$file" "/$file"
+        "${sudo[@]}" install -m "$([[ $file == usr/bin/* ]] && echo 755 || echo 644)" "$DGGS_STAGE/$file" "/$file"
         echo "Installed /$file"
     done
     exit
@@ -20,6 +20,7 @@ trap 'rm -rf "$root"' EXIT
 cp -r "$DGGS_STAGE/." "$root"
 install -D "$(dirname "$0")/../LICENSE" "$root/usr/share/doc/postgresql-$major-dggs/copyright"
 find "$root" -type d -exec chmod 755 {} + -o -exec chmod 644 {} +
+chmod 755 "$root/usr/bin/dggs-load"
 mkdir -p "$1"
 
 # Files only, so that unpacking it in / changes no folder's owner or mode.
@@ -41,6 +42,7 @@ Section: database
 Priority: optional
 Maintainer: The dggs maintainers
 Depends: postgresql-$major, postgresql-$major-postgis-3 (>= 3.3), postgresql-$major-postgis-3-scripts, libgcc-s1,
+ python3 (>= 3.11), python3-gdal, python3-numpy, python3-psycopg2,
  libc6 (>= $(getconf GNU_LIBC_VERSION | cut -d ' ' -f 2))
 Description: geospatial analysis on discrete global grids for PostgreSQL $major
  Distance transforms, terrain, management zones, sampling sites, kriging and

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what the named groups need and skips what is there. Off Debian it only names what is missing.
-# Usage: scripts/setup.sh [build] [server] [test] [peers] [chroot] [lint]
+# Usage: scripts/setup.sh [build] [server] [loader] [test] [peers] [chroot] [lint]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -27,6 +27,7 @@ fi
 
 if wants build; then
     need build-essential command -v cc
+    need python3 command -v "$PYTHON"
     need pkg-config command -v pkg-config
     need libclang-dev has_libclang
     need "postgresql-server-dev-$major" has_pg_file --includedir-server postgres.h
@@ -38,9 +39,11 @@ if wants server; then
     need "postgresql-$major-postgis-3-scripts" has_pg_file --sharedir extension/postgis_raster.control
     need postgis command -v raster2pgsql
     need gdal-bin command -v ogr2ogr
+    need python3-matplotlib has_module matplotlib
+fi
+if wants server || wants loader; then
     need python3-gdal has_module osgeo
     need python3-numpy has_module numpy
-    need python3-matplotlib has_module matplotlib
     need python3-psycopg2 has_module psycopg2
 fi
 if wants test; then
@@ -51,6 +54,9 @@ if wants peers; then
     need r-cran-gstat Rscript -e 'stopifnot(nzchar(system.file(package = "gstat")))'
     need python3-venv has_module ensurepip
     need python3-sklearn has_module sklearn
+    need chromium command -v chromium
+    need npm command -v npm
+    need libxml2-utils command -v xmllint
     need grass-core command -v grass
     need python3-qgis has_module qgis
     need qgis-providers compgen -G '/usr/lib*/qgis/plugins/libprovider_postgres.so'
@@ -86,4 +92,9 @@ if wants peers && [[ ! -d target/peers/exactextract ]]; then
     echo "Installing with pip, into target/peers: exactextract" >&2
     "$PYTHON" -m venv target/pip
     target/pip/bin/pip install --quiet --no-deps --target target/peers exactextract==0.3.0
+fi
+
+if wants peers && [[ ! -d target/peers/node_modules/isoxml ]]; then
+    echo "Installing with npm, into target/peers: isoxml" >&2
+    npm install --silent --ignore-scripts --prefix target/peers isoxml@1.11.2 >&2
 fi

@@ -940,6 +940,117 @@ CREATE OR REPLACE AGGREGATE dggs_best_site(cell dggs_cell, objectives float8[], 
     SSPACE = 262144, PARALLEL = SAFE
 );
 
+CREATE OR REPLACE FUNCTION _dggs_yield_map(
+    track bytea, swath float8, reading text, field bytea, resolution int, delay float8, harvested float8, grid text
+)
+RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE COST 100000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_yield_map';
+
+CREATE OR REPLACE FUNCTION dggs_yield_map(
+    track geometry, swath float8, field geometry = NULL, resolution int = NULL, reading text = 'yield',
+    delay float8 = NULL, harvested float8 = NULL, grid text = 'disdyakis'
+)
+RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE LANGUAGE sql
+RETURN _dggs_yield_map(_dggs_wkb(track), swath, reading, _dggs_wkb(field), resolution, delay, harvested, grid);
+
+COMMENT ON FUNCTION dggs_yield_map(geometry, float8, geometry, int, text, float8, float8, text) IS
+    'A map from a combine''s raw log, cleaned as by dggs_clean_yield. harvested is the weighed total in tonnes, to '
+    'which a map in t/ha is scaled.';
+
+CREATE OR REPLACE FUNCTION _dggs_clean_yield(track bytea, swath float8, reading text, field bytea, delay float8, skip text[])
+RETURNS TABLE (seq int, geom bytea, value float8, pass int, removed text)
+IMMUTABLE PARALLEL SAFE COST 100000 ROWS 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_clean_yield';
+
+CREATE OR REPLACE FUNCTION dggs_clean_yield(
+    track geometry, swath float8, field geometry = NULL, reading text = 'yield', delay float8 = NULL,
+    skip text[] = NULL
+)
+RETURNS TABLE (seq int, geom geometry, value float8, pass int, removed text)
+IMMUTABLE PARALLEL SAFE ROWS 10000 LANGUAGE sql
+BEGIN ATOMIC
+    SELECT c.seq, ST_GeomFromEWKB(c.geom), c.value, c.pass, c.removed
+    FROM _dggs_clean_yield(_dggs_wkb(track), swath, reading, _dggs_wkb(field), delay, skip) AS c;
+END;
+
+COMMENT ON FUNCTION dggs_clean_yield(geometry, float8, geometry, text, float8, text[]) IS
+    'Each reading with the yield of its place, and the first filter that drops it. The track''s Z is a ''yield'' in '
+    'any unit or a ''flow'' in kg/s, and its M the time in seconds. swath is in metres, and a NULL delay is estimated.';
+
+CREATE OR REPLACE FUNCTION _dggs_flow_delay(bytea, float8, text, OUT delay float8, OUT before float8, OUT after float8)
+IMMUTABLE PARALLEL SAFE COST 100000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_flow_delay';
+
+CREATE OR REPLACE FUNCTION dggs_flow_delay(
+    track geometry, swath float8, reading text = 'yield', OUT delay float8, OUT before float8, OUT after float8
+)
+IMMUTABLE PARALLEL SAFE LANGUAGE sql
+BEGIN ATOMIC
+    SELECT * FROM _dggs_flow_delay(_dggs_wkb(track), swath, reading);
+END;
+
+COMMENT ON FUNCTION dggs_flow_delay(geometry, float8, text) IS
+    'The seconds that grain takes to the sensor, and the correlation of neighbouring passes before and after '
+    'removing that.';
+
+CREATE OR REPLACE FUNCTION dggs_dry_weight(wet float8, moisture float8, standard float8) RETURNS float8
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_dry_weight';
+
+COMMENT ON FUNCTION dggs_dry_weight(float8, float8, float8) IS
+    'A weight, flow or yield at the standard moisture. Both moistures are in percent.';
+
+CREATE OR REPLACE FUNCTION dggs_crops() RETURNS TABLE (crop text, standard_moisture float8, bushel_kg float8)
+IMMUTABLE PARALLEL SAFE ROWS 8 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_crops';
+
+COMMENT ON FUNCTION dggs_crops() IS
+    'The standard moisture in percent and the kilograms of a bushel, as usual in the United States.';
+
+CREATE OR REPLACE FUNCTION _dggs_prescription(
+    rates dggs_layer, field bytea, step float8, min_rate float8, max_rate float8, total float8, min_area float8,
+    min_width float8, max_polygons int
+)
+RETURNS TABLE (rate float8, area float8, geom bytea)
+IMMUTABLE PARALLEL SAFE COST 100000 ROWS 20 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_prescription';
+
+CREATE OR REPLACE FUNCTION dggs_prescription(
+    rates dggs_layer, field geometry, step float8 = NULL, min_rate float8 = NULL, max_rate float8 = NULL,
+    total float8 = NULL, min_area float8 = NULL, min_width float8 = NULL, max_polygons int = NULL
+)
+RETURNS TABLE (rate float8, area float8, amount float8, geom geometry)
+IMMUTABLE PARALLEL SAFE ROWS 20 LANGUAGE sql
+BEGIN ATOMIC
+    SELECT p.rate, p.area, p.rate * p.area / 10000, ST_GeomFromEWKB(p.geom)
+    FROM _dggs_prescription(
+        rates, _dggs_wkb(field), step, min_rate, max_rate, total, min_area, min_width, max_polygons
+    ) AS p;
+END;
+
+COMMENT ON FUNCTION dggs_prescription(dggs_layer, geometry, float8, float8, float8, float8, float8, float8, int) IS
+    'Polygons that fill the field and that a machine can follow, from the wanted rates for a hectare. Their rates '
+    'are multiples of step, and their amounts add up to those of the wanted rates, or to total. area is in m2.';
+
+CREATE OR REPLACE FUNCTION _dggs_as_isoxml(
+    zones bytea[], rates float8[], unit text, product text, field_name text, cell_size float8, default_rate float8
+)
+RETURNS bytea
+IMMUTABLE PARALLEL SAFE COST 100000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_as_isoxml';
+
+CREATE OR REPLACE FUNCTION dggs_as_isoxml(
+    zones geometry[], rates float8[], unit text, product text = NULL, field_name text = NULL,
+    cell_size float8 = NULL, default_rate float8 = NULL
+)
+RETURNS bytea
+IMMUTABLE PARALLEL SAFE LANGUAGE sql
+RETURN _dggs_as_isoxml(
+    CASE WHEN zones IS NOT NULL THEN
+        ARRAY(SELECT _dggs_wkb(zone) FROM unnest(zones) WITH ORDINALITY AS z (zone, n) ORDER BY n)
+    END,
+    rates, unit, product, field_name, cell_size, default_rate
+);
+
+COMMENT ON FUNCTION dggs_as_isoxml(geometry[], float8[], text, text, text, float8, float8) IS
+    'A zipped ISOXML task with a grid of the zones'' rates. The unit is ''kg/ha'', ''t/ha'', ''lb/ac'', ''l/ha'', '
+    '''gal/ac'', ''seeds/ha'' or ''seeds/ac''. cell_size is in metres.';
+
 CREATE OR REPLACE FUNCTION _dggs_may_read(tiles regclass) RETURNS boolean
 STABLE PARALLEL SAFE STRICT LANGUAGE sql
 RETURN has_table_privilege(tiles, 'SELECT') AND (

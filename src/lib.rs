@@ -16,8 +16,10 @@ mod distance;
 mod generalize;
 mod geostat;
 mod grid;
+mod harvest;
 mod hydrology;
 mod layer;
+mod prescription;
 mod raster;
 #[allow(unsafe_code)]
 mod script;

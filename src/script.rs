@@ -19,6 +19,8 @@ extension_sql_file!("../sql/survey.sql", name = "survey", requires = ["hydrology
 extension_sql_file!("../sql/zones.sql", name = "zones", requires = ["survey"]);
 extension_sql_file!("../sql/uncertainty.sql", name = "uncertainty", requires = ["zones"]);
 extension_sql_file!("../sql/sites.sql", name = "sites", requires = ["uncertainty"]);
-extension_sql_file!("../sql/styles.sql", name = "styles", requires = ["sites"]);
+extension_sql_file!("../sql/harvest.sql", name = "harvest", requires = ["sites"]);
+extension_sql_file!("../sql/prescription.sql", name = "prescription", requires = ["harvest"]);
+extension_sql_file!("../sql/styles.sql", name = "styles", requires = ["prescription"]);
 extension_sql_file!("../sql/publish.sql", name = "publish", requires = ["styles"]);
 extension_sql_file!("../sql/comments.sql", name = "comments", finalize);

@@ -26,9 +26,13 @@ pub mod geostat;
 #[cfg_attr(doc, doc(hidden))]
 pub mod grid;
 #[cfg_attr(doc, doc(hidden))]
+pub mod harvest;
+#[cfg_attr(doc, doc(hidden))]
 pub mod hydrology;
 #[cfg_attr(doc, doc(hidden))]
 pub mod layer;
+#[cfg_attr(doc, doc(hidden))]
+pub mod prescription;
 #[cfg_attr(doc, doc(hidden))]
 pub mod raster;
 #[cfg_attr(doc, doc(hidden))]

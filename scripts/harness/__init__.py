@@ -2,9 +2,7 @@
 
 from pathlib import Path
 
+from dggs_load import UserError as UserError
+
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = ROOT.parent / "shared"
-
-
-class UserError(Exception):
-    """A fault in the user's input or machine. Its text is one line."""

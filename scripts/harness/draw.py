@@ -1,7 +1,7 @@
 """Maps, drawn with Matplotlib in metres around the area's centre."""
 
 import json
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib
@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path as Outline
 
+from . import files
 from .cluster import Database
 
 
@@ -33,45 +34,75 @@ def scale_bar(axes: Any) -> None:
     )
 
 
-def site_map(db: Database, headland: float, title: str, path: Path) -> None:
-    """Draws the tables `field`, `zone_polygons` and `sites` of examples/sites.sql."""
-    lon, lat = db.row("SELECT ST_X(c), ST_Y(c) FROM fields, ST_Transform(ST_PointOnSurface(geom), 4326) AS c")
-    local = f"+proj=aeqd +lon_0={lon} +lat_0={lat} +datum=WGS84"
-    figure = Figure(figsize=(9, 6), dpi=110, layout="constrained")
-    axes = figure.subplots()
-    zones = db.rows(
-        "SELECT zone, ST_AsGeoJSON(ST_ForcePolygonCCW(ST_Transform(geom, %s))) FROM zone_polygons ORDER BY zone DESC",
-        local,
-    )
-    legend = []
-    for zone, shape in zones:
-        color = matplotlib.colormaps["BrBG"](0.08 + 0.84 * (zone - 1) / max(1, zones[0][0] - 1))
-        axes.add_patch(patch(shape, facecolor=color, edgecolor="none"))
-        label = f"Zone {zone}" + {1: " (lowest)", zones[0][0]: " (highest)"}.get(zone, "")
-        if all(known.get_label() != label for known in legend):
-            legend.append(Patch(facecolor=color, label=label))
-    rim, outline = db.row(
-        """SELECT ST_AsGeoJSON(ST_ForcePolygonCCW(ST_Difference(g, ST_Buffer(g, -%s)))), ST_AsGeoJSON(g)
-           FROM fields, ST_Transform(geom, %s) AS g""",
-        headland,
-        local,
-    )
-    hatched = {"facecolor": (1, 1, 1, 0.4), "edgecolor": "#555555", "hatch": "////", "linewidth": 0.5}
-    axes.add_patch(patch(rim, **hatched))
-    axes.add_patch(patch(outline, facecolor="none", edgecolor="black", linewidth=1.2))
-    sites = db.rows(
-        "SELECT zone, ST_X(p), ST_Y(p) FROM sites, ST_Transform(geom, %s) AS p WHERE geom IS NOT NULL", local
-    )
-    marker = {"marker": "o", "linestyle": "none", "markersize": 17, "color": "white", "markeredgecolor": "black"}
-    legend.append(Patch(label=f"Headland, {headland:g} m", **hatched))
-    legend += axes.plot([site[1] for site in sites], [site[2] for site in sites], label="Site, with its zone", **marker)
-    for zone, x, y in sites:
-        axes.text(x, y, str(zone), ha="center", va="center_baseline", weight="bold")
-    axes.set(aspect="equal", title=title)
-    axes.autoscale_view()
-    axes.set_autoscale_on(False)
-    axes.axis("off")
-    scale_bar(axes)
-    figure.legend(handles=legend, loc="center right", frameon=False, labelspacing=0.9)
-    figure.get_layout_engine().set(rect=(0, 0, 0.79, 1))
-    figure.savefig(path)
+def north_arrow(axes: Any) -> None:
+    arrow = {"arrowstyle": "-|>", "color": "black"}
+    axes.annotate("N", (0.02, 1), (0.02, 0.88), "axes fraction", "axes fraction", arrow, ha="center", weight="bold")
+
+
+class FieldMaps:
+    """The maps of one field, from the tables of examples/season.sql."""
+
+    def __init__(self, db: Database, name: str) -> None:
+        self.db, self.name = db, name
+        query = "SELECT ST_X(c), ST_Y(c) FROM maps, ST_Transform(ST_PointOnSurface(geom), 4326) AS c WHERE name = %s"
+        lon, lat = db.row(query, name)
+        self.srid = files.srid_of_proj(db, f"+proj=aeqd +lon_0={lon} +lat_0={lat} +datum=WGS84")
+
+    def shapes(self, columns: str, table: str) -> list[Any]:
+        shape = "ST_AsGeoJSON(ST_ForcePolygonCCW(ST_Transform(geom, %s)), 2, 0)"
+        return self.db.rows(f"SELECT {columns}, {shape} FROM {table} WHERE name = %s ORDER BY 1", self.srid, self.name)
+
+    def sheet(self, title: str) -> tuple[Any, Any]:
+        figure = Figure(figsize=(9, 6), dpi=100, layout="constrained")
+        axes = figure.subplots()
+        axes.add_patch(patch(self.shapes("name", "maps")[0][1], facecolor="none", edgecolor="black", zorder=2))
+        axes.set_title(title, parse_math=False)
+        axes.set(aspect="equal", xmargin=0.07, ymargin=0.05)
+        axes.autoscale_view()
+        axes.set_autoscale_on(False)
+        axes.axis("off")
+        scale_bar(axes)
+        north_arrow(axes)
+        return figure, axes
+
+    def classes(self, axes: Any, shapes: list[Any], colors: str, label: Callable[[float], str]) -> list[Any]:
+        """Draws polygons by their value, and returns the entries of the legend."""
+        values = sorted({value for value, _ in shapes})
+        shades = matplotlib.colormaps[colors](np.linspace(0.1, 0.9, len(values)))
+        for value, shape in shapes:
+            axes.add_patch(patch(shape, facecolor=shades[values.index(value)], edgecolor="#333333", linewidth=0.5))
+        return [Patch(facecolor=shade, label=label(value)) for value, shade in zip(values, shades, strict=True)][::-1]
+
+    def zones(self, title: str) -> Any:
+        figure, axes = self.sheet(title)
+        shapes = self.shapes("zone", "zone_polygons")
+        ends = {shapes[0][0]: " (lowest)", shapes[-1][0]: " (highest)"} if shapes[0][0] != shapes[-1][0] else {}
+        legend = self.classes(axes, shapes, "BrBG", lambda zone: f"Zone {zone}{ends.get(zone, '')}")
+        query = """SELECT stop, ST_X(p), ST_Y(p) FROM sites, ST_Transform(geom, %s) AS p
+                   WHERE name = %s AND geom IS NOT NULL ORDER BY stop"""
+        stops = np.reshape(self.db.rows(query, self.srid, self.name), (-1, 3))
+        marker = {"marker": "o", "markersize": 17, "markerfacecolor": "white", "color": "black", "linestyle": "--"}
+        legend += axes.plot(stops[:, 1], stops[:, 2], label="Walk, with its stops", **marker)
+        for stop, x, y in stops:
+            axes.text(x, y, f"{stop:.0f}", ha="center", va="center_baseline", weight="bold")
+        axes.legend(handles=legend, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, labelspacing=0.9)
+        return figure
+
+    def rates(self, unit: str) -> Any:
+        figure, axes = self.sheet("Prescription")
+        legend = self.classes(axes, self.shapes("rate", "prescriptions"), "Blues", lambda rate: f"{rate:g} {unit}")
+        axes.legend(handles=legend, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+        return figure
+
+    def layer(self, title: str, layer: str, unit: str) -> Any:
+        figure, axes = self.sheet(title)
+        query = """SELECT ST_DumpValues(r, 1), ST_UpperLeftX(r), ST_UpperLeftY(r), ST_ScaleX(r)
+                   FROM dggs_as_raster(%s, NULL, %s) AS r"""
+        rows, west, north, side = self.db.row(query, layer, self.srid)
+        pixels = np.array(rows, float)
+        extent = (west, west + side * pixels.shape[1], north - side * len(pixels), north)
+        low, high = np.nanquantile(pixels, [0.01, 0.99])
+        image = axes.imshow(pixels, extent=extent, cmap="viridis", vmin=low, vmax=high)
+        image.set_clip_path(axes.patches[0])
+        figure.colorbar(image, shrink=0.6, label=unit)
+        return figure

@@ -1,20 +1,15 @@
 """Reads vector and raster files with GDAL, as values for SQL."""
 
-import struct
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from osgeo import gdal, ogr, osr
 
+from dggs_load.rasters import raster_text as raster_text
+
 from . import UserError
 from .cluster import Database
-
-gdal.UseExceptions()
-ogr.UseExceptions()
-gdal.PushErrorHandler("CPLQuietErrorHandler")
-
-PIXEL_TYPES = {"uint8": 4, "int16": 5, "uint16": 6, "int32": 7, "uint32": 8, "float32": 10, "float64": 11}
 
 
 def open_file(path: str | Path, kind: int) -> Any:
@@ -96,16 +91,6 @@ def geometry(db: Database, path: str | Path) -> str:
     return parts[0] if len(parts) == 1 else str(db.value("SELECT ST_Collect(g) FROM unnest(%s::geometry[]) g", parts))
 
 
-def raster_text(pixels: Any, transform: Any, srid: int, nodata: float | None = None) -> str:
-    """The hexadecimal text that SQL takes for a raster. `transform` is in GDAL's order."""
-    x, scale_x, skew_x, y, skew_y, scale_y = transform
-    height, width = pixels.shape
-    head = struct.pack("<BHH6diHH", 1, 0, 1, scale_x, scale_y, x, y, skew_x, skew_y, srid, width, height)
-    flags = PIXEL_TYPES[pixels.dtype.name] | (0 if nodata is None else 0x40)
-    order = pixels.dtype.newbyteorder("<")
-    return str((head + bytes([flags]) + np.array(nodata or 0, order).tobytes() + pixels.astype(order).tobytes()).hex())
-
-
 def read_pixels(source: Any, band: int = 1, window: tuple[int, int, int, int] | None = None) -> Any:
     """A band in its true units, with NaN where its nodata, mask or alpha says that there is no value."""
     data, window = source.GetRasterBand(band), window or (0, 0, source.RasterXSize, source.RasterYSize)
@@ -121,43 +106,3 @@ def raster(db: Database, path: str | Path, band: int = 1) -> str:
     return raster_text(
         data.ReadAsArray(), source.GetGeoTransform(), srid_of(db, source.GetSpatialRef()), data.GetNoDataValue()
     )
-
-
-def raster_near(db: Database, path: str | Path, area: str) -> str | None:
-    """The first band around a geometry, or None if the raster does not reach it."""
-    source = open_raster(path)
-    srid, transform = srid_of(db, source.GetSpatialRef()), source.GetGeoTransform()
-    outline = (
-        "SELECT ST_X(geom), ST_Y(geom) FROM ST_DumpPoints(ST_Transform(ST_Buffer(ST_Transform(%s::geometry, "
-        "4326)::geography, 50)::geometry, 4326))"
-    )
-    lon_lat, own = osr.SpatialReference(), source.GetSpatialRef().Clone()
-    lon_lat.ImportFromEPSG(4326)
-    for crs in (lon_lat, own):
-        crs.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
-    try:
-        points = np.array(osr.CoordinateTransformation(lon_lat, own).TransformPoints(db.rows(outline, area)))[:, :2]
-    except RuntimeError:
-        return None
-    if not np.isfinite(points).all():
-        return None
-    if own.IsGeographic():
-        middle = gdal.ApplyGeoTransform(transform, source.RasterXSize / 2, source.RasterYSize / 2)[0]
-        points[:, 0] -= 360 * np.round((points[:, 0] - middle) / 360)
-    pixels = np.array([gdal.ApplyGeoTransform(gdal.InvGeoTransform(transform), x, y) for x, y in points])
-    size = [source.RasterXSize, source.RasterYSize]
-    left, top = (int(edge) for edge in np.clip(pixels.min(axis=0) - 4, 0, size))
-    right, bottom = (int(edge) for edge in np.clip(pixels.max(axis=0) + 5, 0, size))
-    if left >= right or top >= bottom:
-        return None
-    x, y = gdal.ApplyGeoTransform(transform, left, top)
-    moved = (x, transform[1], transform[2], y, transform[4], transform[5])
-    # Drone imagery is averaged down, to what a cell of some square metres can use.
-    step = 1 + max(right - left, bottom - top) // 4000
-    window = read_pixels(source, 1, (left, top, right - left, bottom - top))
-    if step > 1:
-        rows, columns = window.shape[0] // step, window.shape[1] // step
-        blocks = np.ma.masked_invalid(window[: rows * step, : columns * step]).reshape(rows, step, columns, step)
-        window = blocks.mean(axis=(1, 3)).filled(np.nan)
-        moved = (x, moved[1] * step, moved[2] * step, y, moved[4] * step, moved[5] * step)
-    return raster_text(window, moved, srid)

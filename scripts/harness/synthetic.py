@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from osgeo import gdal, ogr, osr
 
+from . import data, harvests, surveys
+
 SRID = 32612
 WEST, SOUTH = 400_000, 5_550_000
 
@@ -31,6 +33,21 @@ def write_raster(path: Path, pixels: Any) -> Path:
     target.GetRasterBand(1).WriteArray(pixels)
     target.FlushCache()
     return path
+
+
+def harvest_log(folder: Path, season: Path) -> Path:
+    """Writes the log of a combine that harvests all of a season's raster, with a yield that follows its values."""
+    source = gdal.Open(str(season))
+    pixels, (west, _, _, north, _, _) = source.ReadAsArray(), source.GetGeoTransform()
+    south, at = north - 10 * len(pixels), surveys.bilinear(source, 9 * (pixels / pixels.mean()) ** 2.5)
+    combine = harvests.Combine(width=10 * pixels.shape[1] - 180, length=10 * len(pixels) - 190)
+    corner = np.array([west + 95, south + 95])
+    harvest = combine.harvest(lambda x, y: np.nan_to_num(at(np.c_[x, y] + corner)))
+    columns = [data.transform(harvest.xy + corner, SRID, 4326), harvest.time + 1_728_000_000, harvest.flow]
+    rows = np.column_stack([*columns, np.full(len(harvest.time), combine.swath)])
+    header = "Longitude,Latitude,Time,Flow (kg/s),Swath (m)"
+    np.savetxt(folder / "harvest.csv", rows, ["%.8f", "%.8f", "%d", "%.2f", "%g"], ",", header=header, comments="")
+    return folder / "harvest.csv"
 
 
 def farm(folder: Path, scale: float = 1) -> tuple[Path, list[Path], Path]:

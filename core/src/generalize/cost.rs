@@ -170,7 +170,7 @@ impl Objective {
     pub fn usual_change(&self) -> f64 {
         let count = self.targets.len() as f64;
         let mean = self.distances.iter().sum::<f64>() / (count * (count - 1.0)).max(1.0);
-        self.defaults[2] * if mean > 0.0 { mean } else { DEFAULT_DISTANCE }
+        self.defaults[2] * if mean > 0.0 { mean.min(DEFAULT_DISTANCE) } else { DEFAULT_DISTANCE }
     }
 
     /// The weight of shape over its default.

@@ -30,7 +30,7 @@ impl<P: Prices> Labelling<'_, P> {
 
     /// By how much the cost rises if one atom takes another class.
     #[inline]
-    pub(super) fn change(&self, atom: u32, class: Class) -> f64 {
+    pub fn change(&self, atom: u32, class: Class) -> f64 {
         let own = self.class(atom);
         let longer = |&(next, length): &(u32, u32)| {
             f64::from(length) * (f64::from(self.class(next) == own) - f64::from(self.class(next) == class))

@@ -19,6 +19,8 @@ const AT_CELLS: f64 = 17.0;
 const PRICE_POWER: f64 = 0.1;
 /// A cell in a strip costs as much as so many sides of border.
 const STRIP_SIDES: f64 = 1.2;
+/// Classes are much alike if a change between them costs under this share of a usual one.
+const ALIKE: f64 = 0.5;
 /// A class spreads by at most so many steps in a round of cuts.
 const STEPS: usize = 6;
 /// The most rounds of cuts before small patches are merged, and after it.
@@ -123,8 +125,14 @@ impl<'a> Search<'a> {
             }
             self.merge()?;
         }
+        // A speck that has joined a class much like its own stays there, even as a tooth on the border.
+        let objective = self.labelling.prices.objective;
+        let is_loose = |atom: u32, class: Class| {
+            let paid = objective.taxonomic(map.graph.origins(atom), class);
+            is_free(atom) && (class == map.classes[atom as usize] || paid >= ALIKE * objective.usual_change())
+        };
         for _ in 0..LATER_ROUNDS.min(self.rounds) {
-            self.labelling.remove_strips(&map.blocks, fine, is_free)?;
+            self.labelling.remove_strips(&map.blocks, fine, is_loose)?;
             self.merge()?;
         }
         watch(&self.labelling.classes)

@@ -103,12 +103,17 @@ impl<P: Prices> Labelling<'_, P> {
     }
 
     /// Gives each thin atom that is free, or a block around it, the class that costs least. A thin atom pays the `fine`.
-    pub fn remove_strips(&mut self, blocks: &Blocks, fine: f64, is_free: impl Fn(u32) -> bool) -> Result<()> {
+    pub fn remove_strips(
+        &mut self,
+        blocks: &Blocks,
+        fine: f64,
+        is_free: impl Fn(u32, Class) -> bool,
+    ) -> Result<()> {
         let mut near = Vec::new();
         let mut choices = Vec::new();
         for atom in (0..SWEEPS).flat_map(|_| 0..self.graph.len() as u32) {
             self.stop.check_at(atom as usize)?;
-            if !(is_free(atom) && blocks.is_thin(atom, &self.classes)) {
+            if !(is_free(atom, self.class(atom)) && blocks.is_thin(atom, &self.classes)) {
                 continue;
             }
             let alone = [atom];

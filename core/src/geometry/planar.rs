@@ -3,8 +3,8 @@
 use geo::orient::{Direction, Orient};
 use geo::{Coord, LineString, MultiPolygon, Polygon};
 
-use super::ellipsoid::MEAN_RADIUS;
-use super::{Cap, PartKind, Shape, Vec3};
+use super::ellipsoid::{MEAN_RADIUS, to_authalic};
+use super::{Cap, PartKind, Region, Shape, Vec3};
 use crate::Result;
 
 /// The plane holds shapes of up to so many radians in radius.
@@ -57,6 +57,13 @@ impl Plane {
 }
 
 impl Shape {
+    /// The square metres of its polygons on WGS84. Where they overlap, they count once.
+    pub fn area(&self) -> Result<f64> {
+        let mut shape = self.dissolved()?.unwrap_or_else(|| self.clone());
+        shape.vertices.iter_mut().for_each(|p| *p = to_authalic(*p));
+        Ok(Region::new(&shape)?.area)
+    }
+
     /// The same area as polygons that do not overlap. `None` if it is one polygon, or spans much of the globe.
     pub fn dissolved(&self) -> Result<Option<Self>> {
         let shells = self.parts.iter().filter(|part| part.kind == PartKind::Shell).count();

@@ -218,7 +218,10 @@ impl Cap {
 
     /// Whether they share a point. Rounding errs toward yes.
     pub fn meets(self, other: Self) -> bool {
-        self.center.chord2(other.center) <= chord2_of(self.radius + other.radius) * (1.0 + ROUNDING)
+        let chord2 = self.center.chord2(other.center);
+        let angle = self.radius + other.radius;
+        // No chord is longer than its arc, which spares most distant caps the sine.
+        chord2 <= angle * angle * (1.0 + 2.0 * ROUNDING) && chord2 <= chord2_of(angle) * (1.0 + ROUNDING)
     }
 }
 

@@ -30,7 +30,9 @@ const STEP_GAPS: f64 = 3.0;
 /// Between the passes of a log that was driven one way, the variance is at least that of a straight line through the
 /// variogram at any of so many gaps. The sill is raised for that by at most this factor.
 const LINE_GAPS: [f64; 3] = [5.0, 8.0, 12.0];
-const MOST_CAUTION: f64 = 16.0;
+const MOST_CAUTION: f64 = 20.0;
+/// The errors of a delay gather on slopes, so their tails are long.
+const LINE_MARGIN: f64 = 1.5;
 
 pub struct Trial<'a> {
     pub samples: &'a Samples,
@@ -174,9 +176,9 @@ impl<'a> Trial<'a> {
     pub fn sill(&self, fit: &Fit, outcome: &Outcome) -> f64 {
         let line =
             stats::min_max(LINE_GAPS.map(|gaps| fit.variogram.semivariance(gaps * self.layout.gap) / gaps)).1;
-        let caution =
-            fit.regression.scale * line / (outcome.sill() * fit.variogram.variance_between(self.layout.gap));
-        if caution > 1.0 {
+        let caution = LINE_MARGIN * fit.regression.scale * line
+            / (outcome.sill() * fit.variogram.variance_between(self.layout.gap));
+        if caution > LINE_MARGIN {
             outcome.sill() * caution.min(MOST_CAUTION).powf(self.one_way_share())
         } else {
             outcome.sill()

@@ -5,13 +5,14 @@
 //! The index interleaves the bits of `i ^ k` and `j ^ k`. That makes the middle child digit 0, and the
 //! children at the right angle, the icosahedron's vertex and its face centre digits 1, 2 and 3.
 
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::icosahedron::Orientation;
 use super::mesh::Place;
 use super::outline::{STEPS, trace};
 use super::projection::Projection;
-use super::{Grid, Mesh, Neighbors, Ring, Shares};
+use super::{Bounds, Grid, Mesh, Neighbors, Ring, Shares};
 use crate::geometry::ellipsoid::{AUTHALIC_RADIUS, EARTH_AREA};
 use crate::geometry::{Cap, Points, Vec3};
 use crate::simd::vectorized;
@@ -176,6 +177,15 @@ impl Grid for Disdyakis {
         Cap { center: self.center(res, index), radius: self.cell_radius(res) }
     }
 
+    fn bounds(&self, res: u8, siblings: Range<u64>) -> Bounds {
+        let triangles = [0, 1, 2, 3].map(|child| Triangle::decode(res, siblings.start + child));
+        let centers = self.projection.inverse_four(triangles[0].face, triangles.map(Triangle::center));
+        siblings
+            .zip(centers)
+            .map(|(index, center)| (index, Cap { center, radius: self.cell_radius(res) }))
+            .collect()
+    }
+
     fn cell_radius(&self, res: u8) -> f64 {
         // A face's centre is 0.39 radians from its sharpest corner, and the projection stretches a little.
         FACE_RADIUS / f64::from(1 << (res - 1))
@@ -231,9 +241,8 @@ impl Grid for Disdyakis {
 
     fn corners(&self, res: u8, index: u64, out: &mut Vec<Vec3>) {
         let triangle = Triangle::decode(res, index);
-        let point =
-            |corner| self.projection.inverse(triangle.face, triangle.corner(corner).map(|w| w as f64));
-        out.extend(self.turns[triangle.face].map(point));
+        let [a, b, c] = self.turns[triangle.face].map(|corner| triangle.corner(corner).map(|w| w as f64));
+        out.extend(&self.projection.inverse_four(triangle.face, [a, b, c, c])[..3]);
     }
 
     fn mesh(&self, res: u8, indexes: &[u64]) -> Mesh {

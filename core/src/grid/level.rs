@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
-use super::{Cell, GridKind, Mesh, Neighbors, Ring, Shares};
+use super::{Bounds, Cell, GridKind, Mesh, Neighbors, Ring, Shares};
 use crate::geometry::{Cap, Points, Vec3};
 use crate::{Error, Result};
 
@@ -198,6 +198,11 @@ impl Level {
     /// See [`Grid::bound`](super::Grid::bound).
     pub fn bound(self, index: u64) -> Cap {
         self.kind.grid().bound(self.res, index)
+    }
+
+    /// See [`Grid::bounds`](super::Grid::bounds).
+    pub fn bounds(self, siblings: Range<u64>) -> Bounds {
+        self.kind.grid().bounds(self.res, siblings)
     }
 
     /// See [`Grid::cell_radius`](super::Grid::cell_radius).

@@ -41,6 +41,8 @@ pub type Neighbors = ArrayVec<u64, 6>;
 pub type Ring = ArrayVec<u64, MAX_RING>;
 /// No cell has a longer ring. The longest is that of a triangle at a corner of its face.
 pub const MAX_RING: usize = 20;
+/// The children of a cell, each with a cap.
+pub type Bounds = ArrayVec<(u64, Cap), 7>;
 /// The coarser cells among which a cell's area is shared out, each with its share.
 pub type Shares = ArrayVec<(u64, f64), 3>;
 
@@ -73,6 +75,14 @@ pub trait Grid: Sync {
 
     /// A cap that holds the centres of the cell and of all its descendants, and the centres of their caps.
     fn bound(&self, res: u8, index: u64) -> Cap;
+
+    /// Those of the slots below one parent that hold a cell, each with its [`Self::bound`].
+    fn bounds(&self, res: u8, siblings: std::ops::Range<u64>) -> Bounds {
+        siblings
+            .filter(|&index| self.exists(res, index))
+            .map(|index| (index, self.bound(res, index)))
+            .collect()
+    }
 
     /// No point of a cell is further from its centre than this angle.
     fn cell_radius(&self, res: u8) -> f64;

@@ -102,6 +102,29 @@ impl Projection {
         if self.authalic { ellipsoid::from_authalic(p) } else { p }
     }
 
+    /// [`Self::inverse`] of four points side by side, which takes hardly longer than one.
+    pub fn inverse_four(&self, triangle: usize, weights: [[f64; 3]; 4]) -> [Vec3; 4] {
+        let [mut x, mut y, mut z] = [0, 1, 2].map(|axis| weights.map(|point| point[axis]));
+        let shape = self.shape;
+        let corners = self.corners[triangle];
+        vectorized(
+            #[inline(always)]
+            || {
+                for k in 0..4 {
+                    Vec3 { x: x[k], y: y[k], z: z[k] } =
+                        shape.unproject(&corners, Vec3::new(x[k], y[k], z[k]));
+                }
+                if self.authalic {
+                    for k in 0..4 {
+                        Vec3 { x: x[k], y: y[k], z: z[k] } =
+                            ellipsoid::from_authalic(Vec3::new(x[k], y[k], z[k]));
+                    }
+                }
+            },
+        );
+        std::array::from_fn(|k| Vec3::new(x[k], y[k], z[k]))
+    }
+
     /// Replaces the weights from position `from` on, all in one triangle, by their points.
     pub fn inverse_all(&self, triangle: usize, points: &mut Points, from: usize) {
         let shape = self.shape;

@@ -35,6 +35,7 @@ pub use builder::LayerBuilder;
 pub use collect::{Collector, LayerList};
 pub use focal::{FocalStatistic, focal};
 pub use neighborhood::Patch;
+pub(crate) use outlines::fill_from_nearest;
 pub use outlines::{Outline, outlines};
 pub use overlay::{mosaic, overlay_all};
 pub use paint::paint;

@@ -2,6 +2,7 @@
 
 use crate::generalize::Graph;
 use crate::geometry::Shape;
+use crate::grid::Level;
 use crate::layer::Layer;
 use crate::walk::{Mode, Selection, cover_set};
 use crate::work::{Stop, Work};
@@ -34,6 +35,18 @@ pub fn explain_coverage(name: &str, share: f64, fate: &str, work: &Work) {
             "dggs_fill_voids fills the rest from the cells around.",
         );
     }
+}
+
+/// The cells of a field, if there is memory to zone them by so many layers.
+pub fn field_cells(field: &Shape, level: Level, layers: usize, work: &Work) -> Result<Layer> {
+    let inside = Selection::shape(level, field, Mode::Center)?;
+    work.check_map_memory((BYTES_PER_CELL + BYTES_PER_VALUE * layers as f64) * inside.estimate, level)?;
+    let mut cells = cover_set(&inside, work)?;
+    if cells.is_empty() {
+        work.host.notice("the field is narrower than a cell, so it takes the cells that it touches", "");
+        cells = cover_set(&Selection::shape(level, field, Mode::Overlap)?, work)?;
+    }
+    Ok(Layer::zeros(level, cells))
 }
 
 /// The squared distance from a centre, in the values that a cell has.
@@ -87,17 +100,7 @@ impl Features {
         }
         let Some(level) = layers.iter().flatten().next().map(Layer::level) else { return none() };
         layers.iter().flatten().try_for_each(|layer| level.require_same(layer.level()))?;
-        let inside = Selection::shape(level, field, Mode::Center)?;
-        work.check_map_memory(
-            (BYTES_PER_CELL + BYTES_PER_VALUE * layers.len() as f64) * inside.estimate,
-            level,
-        )?;
-        let mut cells = cover_set(&inside, work)?;
-        if cells.is_empty() {
-            work.host.notice("the field is narrower than a cell, so it takes the cells that it touches", "");
-            cells = cover_set(&Selection::shape(level, field, Mode::Overlap)?, work)?;
-        }
-        let cells = Layer::zeros(level, cells);
+        let cells = field_cells(field, level, layers.len(), work)?;
         let mut first = Vec::new();
         let mut columns = Vec::new();
         for ((number, layer), weight) in (1..).zip(layers).zip(weights) {

@@ -110,6 +110,11 @@ impl Ground {
             labelling.grow_small(self.min_area)?;
             labelling.merge_small(self.min_area, |_| f64::INFINITY)?;
         }
+        self.tidy(labelling)
+    }
+
+    /// Only removes what is too narrow or too small.
+    pub fn tidy(&self, labelling: &mut Labelling<impl Prices>) -> Result<()> {
         self.widen(labelling)?;
         labelling.merge_small(self.min_area, |_| f64::INFINITY)
     }

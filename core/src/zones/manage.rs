@@ -270,6 +270,11 @@ fn numbered(classes: &[Class], first: &[f64]) -> Vec<f64> {
     classes.iter().map(|&class| numbers[usize::from(class)]).collect()
 }
 
+/// The metres by which borders are priced, under these limits on a field of so many square metres.
+pub(crate) fn border_scale(min_area: f64, width: f64, area: f64) -> f64 {
+    width.max(MIN_WIDTH * (min_area / MIN_AREA).sqrt()).min(area.sqrt())
+}
+
 /// The given limits, or the defaults for a field of so many square metres and patches.
 pub(crate) fn limits(
     min_area: Option<f64>,
@@ -312,7 +317,7 @@ pub fn management_zones(
     let mut classes = vec![0; features.cells.len()];
     if wanted > 1 && features.count > 0 {
         let ground = Ground::new(field, &features.cells, min_area, width, work)?;
-        let scale = width.max(min_area.sqrt() * MIN_WIDTH / MIN_AREA.sqrt()).min(area.sqrt());
+        let scale = border_scale(min_area, width, area);
         classes = search(&features, &ground, wanted, scale, options.seed, work)?;
         ground.join_tips(&features.cells, &mut classes, work)?;
     }

@@ -110,7 +110,7 @@ fn padded(classes: &Layer, field: &Shape, work: &Work) -> Result<Option<Layer>> 
 }
 
 /// `cells` with the values of the nearest `known` cells, which are among them.
-fn fill_from_nearest(cells: &Layer, known: &Layer, work: &Work) -> Result<Layer> {
+pub(crate) fn fill_from_nearest(cells: &Layer, known: &Layer, work: &Work) -> Result<Layer> {
     let adjacency = Adjacency::new(cells, work)?;
     let mut values = known.values_at(cells)?;
     let mut queue: VecDeque<usize> = (0..values.len()).filter(|&at| !values[at].is_nan()).collect();

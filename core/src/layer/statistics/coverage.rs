@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::Result;
-use crate::geometry::{Locus, Part, Points, Region, Shape, Vec3, chord2_of};
+use crate::geometry::{Cap, Locus, Part, Points, Region, Shape, Vec3, chord2_of};
 use crate::grid::Level;
 use crate::layer::partial::PartialLayer;
 use crate::walk::{Mode, Selection, cover_set};
@@ -38,10 +38,16 @@ struct Buffers {
 
 impl Descent<'_> {
     /// `runs` are the layer's runs within the parent, whose `locus` this is.
-    fn enter(&mut self, node: Level, index: u64, locus: &Locus, runs: Range<usize>) -> Result<()> {
+    fn enter(
+        &mut self,
+        node: Level,
+        (index, bound): (u64, Cap),
+        locus: &Locus,
+        runs: Range<usize>,
+    ) -> Result<()> {
         self.stop.check()?;
         let level = self.layer.header.level;
-        let locus = self.region.narrow(locus, node.bound(index).grown(level.cell_radius()));
+        let locus = self.region.narrow(locus, bound.grown(level.cell_radius()));
         if locus.uniform() == Some(false) {
             return Ok(());
         }
@@ -57,7 +63,7 @@ impl Descent<'_> {
             layer.read(runs, &cells, stop, |first, values| self.clip(&locus, first, values))
         } else {
             let finer = node.finer().expect("it is above the layer's level");
-            let mut children = node.below(index, finer).filter(|&child| finer.exists(child));
+            let mut children = finer.bounds(node.below(index, finer)).into_iter();
             children.try_for_each(|child| self.enter(finer, child, &locus, runs.clone()))
         }
     }
@@ -118,5 +124,5 @@ pub fn covered(layer: &PartialLayer, shape: Option<&Shape>, work: &Work, visit: 
     let span = roots.span(level);
     (layer.run(0).0.start / span..layer.run(last).0.end.div_ceil(span))
         .filter(|&root| roots.exists(root))
-        .try_for_each(|root| descent.enter(roots, root, &everywhere, layer.all_runs()))
+        .try_for_each(|root| descent.enter(roots, (root, roots.bound(root)), &everywhere, layer.all_runs()))
 }
