@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from osgeo import gdal
 
-from harness import classmaps, data, exact, files, gstat, site_twin, soils, synthetic, tracks
+from harness import classmaps, data, exact, files, gstat, harvests, site_twin, soils, synthetic, tracks
 from harness.cluster import Database
 from timing import Row, Timer, counting, serial, timed
 
@@ -325,6 +325,35 @@ def surfaces(db: Database) -> Iterator[Row]:
     yield tenfold("Removing drift, a million points", timers[0], timers[1], 1.5, "point", 1)
 
 
+def harvest(db: Database) -> Iterator[Row]:
+    track, swath = harvests.ag_leader(harvests.REAL["Missouri maize"])
+    db.rows("CREATE TABLE maize AS SELECT %s::geometry AS g", track)
+    query = "SELECT dggs_yield_map(g, %s, reading => 'flow') FROM {}".format
+    xyz = "SELECT ST_X(p), ST_Y(p), ST_Z(p) FROM {}, ST_Transform({}, 32615) AS p".format
+    readings = np.array(db.rows(xyz("maize, ST_DumpPoints(g)", "geom")))
+    readings = readings[np.unique(readings[:, :2], axis=0, return_index=True)[1]]
+    cells = db.rows(xyz("dggs_unnest(%s)", "ST_Force3D(dggs_center(cell))"), db.value(query("maize"), swath))
+    code = "system.time(krige_with(fit.variogram(variogram(z ~ 1, known), vgm('Exp')), nmax = 16))[['elapsed']]"
+    ours = timed(partial(db.rows, query("maize"), swath), len(readings))
+    peer = "gstat's fit and kriging"
+    yield Row(
+        "Yield map, Missouri maize",
+        ours,
+        peer,
+        lambda: float(gstat.run(readings, cells, code)) / len(readings),
+        True,
+        5,
+        "point",
+        1,
+    )
+    timers = []
+    for name, side in [("district", 3700), ("section", 1170)]:
+        made = harvests.Combine(width=side, length=side).harvest()
+        db.rows(f"CREATE TABLE {name} AS SELECT %s::geometry AS g", made.track())
+        timers.append(timed(partial(db.rows, query(name), 9), len(made.time)))
+    yield tenfold("Yield map, a million readings, synthetic", timers[0], timers[1], 1.5, "point", 1)
+
+
 def zones(db: Database) -> Iterator[Row]:
     from sklearn.cluster import KMeans
 
@@ -385,4 +414,18 @@ def generalization(db: Database) -> Iterator[Row]:
     yield tenfold("Generalization, a window of Zion mirrored to a million pixels", timers[0], timers[1], 2, "pixel", 1)
 
 
-GROUPS = [distance, raster, globe, layers, algebra, plots, tiles, geostatistics, surfaces, zones, sites, generalization]
+GROUPS = [
+    distance,
+    raster,
+    globe,
+    layers,
+    algebra,
+    plots,
+    tiles,
+    geostatistics,
+    surfaces,
+    harvest,
+    zones,
+    sites,
+    generalization,
+]

@@ -1,6 +1,6 @@
 -- A farm's zones, sites and maps as layers for QGIS. Move a field's boundary there, and its sites follow.
 --
--- It reads the tables that examples/sites.sql reads and makes: field (geom) and maps (performance, elevation).
+-- It reads two tables of one row each: field (geom), and maps (performance, elevation), which are layers.
 
 -- Views are computed on each redraw, so they always show the present boundary.
 SELECT dggs_publish('zone_cells', $$

@@ -122,7 +122,15 @@ def check_loaded(db: cluster.Database) -> None:
 def run_example(server: cluster.Cluster, name: str, **variables: object) -> str:
     """Prints its tables, and returns its notices."""
     settings = [f"--set={key}={value}" for key, value in {"ON_ERROR_STOP": 1, **variables}.items()]
-    program = [cluster.pg_config("--bindir") / "psql", "-Xq", "-d", "farm", *settings, "-f", ROOT / "examples" / name]
+    program: list[str | Path] = [
+        cluster.pg_config("--bindir") / "psql",
+        "-Xq",
+        "-d",
+        "farm",
+        *settings,
+        "-f",
+        ROOT / "examples" / name,
+    ]
     done = subprocess.run(program, env=server.env, capture_output=True, text=True)
     if done.returncode:
         raise UserError(" ".join(done.stderr.split("ERROR:")[-1].split("CONTEXT:")[0].split()))

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import demo
-from harness import ROOT, classmaps, cluster, data, draw, fields, gstat, resampling, surveys, tracks
+from harness import ROOT, classmaps, cluster, data, draw, fields, gstat, harvests, resampling, surveys, tracks
 from harness.cluster import Cluster, Database
 
 IMAGES = ROOT / "docs/images"
@@ -215,6 +215,22 @@ def zones(server: Cluster, db: Database) -> None:
     figure.savefig(IMAGES / "zones.png")
 
 
+def harvest(server: Cluster, db: Database) -> None:
+    query = "SELECT dggs_yield_map(%s, %s, reading => %s)"
+    for name, combine in harvests.MACHINES.items():
+        made = combine.harvest()
+        layers = [db.value(query, made.track(reading), combine.swath, reading) for reading in ("flow", "yield")]
+        errors = [harvests.usual_error(db, made, layers[0]), *(harvests.error(db, layer) for layer in layers)]
+        row(name, *(f"{error:.2f}" for error in errors))
+    figure, axes = sheet(2, 2, 11, 7.5)
+    for panel, (name, path) in zip(axes.ravel(), harvests.REAL.items(), strict=True):
+        image = pixels(db, f"'{db.value(query, *harvests.ag_leader(path), 'flow')}'::dggs_layer")
+        low, high = np.nanquantile(image, [0.01, 0.99])
+        figure.colorbar(panel.imshow(image, vmin=low, vmax=high), shrink=0.6, label="t/ha, wet")
+        panel.set_title(name)
+    figure.savefig(IMAGES / "harvests.png")
+
+
 def qgis(server: Cluster, db: Database) -> None:
     data.load_maps(db)
     server.psql(db.name, "-f", ROOT / "examples/publish.sql")
@@ -235,6 +251,7 @@ if __name__ == "__main__":
             demo_map,
             parents,
             zones,
+            harvest,
             sites,
             variograms,
             drift,

@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from osgeo import gdal
 
 from harness import ROOT, data, files
 
-RECIPE = re.compile(r"^(?:raster2pgsql|gdal_translate) .*", re.MULTILINE)
+RECIPE = re.compile(r"^(?:raster2pgsql|gdal_translate|dggs-load) .*", re.MULTILINE)
 DEM = "slovenia-ndvi/dem.tif"
 RED, NIR = (f"iowa-cobs/T15TVG_20230703T170859_{band}_10m.tif" for band in ("B04", "B08"))
 
@@ -22,6 +23,7 @@ def pixels(name):
 def run_recipes(server, page, folder):
     db = server.create(f"loading_{page}")
     script = "\n".join(RECIPE.findall((ROOT / f"docs/{page}.md").read_text())).replace("psql farm", f"psql {db.name}")
+    script = script.replace("dggs-load -d farm", f"{sys.executable} {ROOT}/scripts/dggs-load -d {db.name}")
     command = ["bash", "-e", "-o", "pipefail", "-c", script]
     done = subprocess.run(command, cwd=folder, env=server.env, capture_output=True, text=True)
     assert done.returncode == 0 and "ERROR" not in done.stderr, done.stderr
@@ -54,8 +56,11 @@ def test_the_recipes_of_the_raster_page(server, tmp_path, size):
 
 def test_the_recipes_of_the_tutorial(server, tmp_path):
     shutil.copy(data.path(DEM), tmp_path / "dem.tif")
+    gdal.VectorTranslate(str(tmp_path / "boundary.gpkg"), str(data.path("slovenia-ndvi/parcels.gpkg")), limit=6)
     for band in (1, 2):
         gdal.Translate(str(tmp_path / f"ndvi_{band}.tif"), str(data.path("slovenia-ndvi/ndvi.tif")), bandList=[band])
     db = run_recipes(server, "tutorial", tmp_path)
-    assert mean(db, "dem") == pytest.approx(pixels(DEM).mean(), abs=0.2)
-    assert db.value("SELECT count(*) FROM seasons") == 2
+    assert mean(db, "farm.dems") == pytest.approx(pixels(DEM).mean(), abs=0.2)
+    for block in re.findall(r"```sql\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL):
+        db.rows(block)
+    assert db.value("SELECT count(DISTINCT name) FROM sites") == 6

@@ -59,6 +59,11 @@ CALLS = [
     "clip(l, geom)",
     "management_zones(geom, ARRAY[l])",
     "zone_counts(geom, ARRAY[l])",
+    "prescription(l, geom)",
+    *(
+        f"{name}(ST_Force4D(ST_Translate(points, n * 1e-6, 0)), 60)"
+        for name in ("clean_yield", "flow_delay", "yield_map")
+    ),
     "outlines(l, geom)",
     "sampling_plan(geom, l, l, l, 3)",
     "calc('CASE WHEN a > 0 THEN ln(a) * b END', l, l)",

@@ -28,7 +28,7 @@ def load_file(path: Path, name: str, shown: str, options: Options, store: Store 
         return [f"{shown}: loaded already, as {known!r}; nothing is added"]
     show_progress(shown, 1, 0)
     if path.suffix.lower() in rasters.DRIVERS:
-        found = rasters.read(path, options, store.field_boxes if store else lambda: None)
+        found = rasters.read(path, options, lambda: store.field_boxes() if store else None)
     else:
         found = records.read(table.read(path, options), options, name)
     progress = partial(show_progress, shown, found.count)

@@ -247,7 +247,9 @@ def lab_values(cells: list[str], decimal: str) -> list[float | None] | None:
 def samples(table: Table, found: dict[str, Column], options: Options) -> Records:
     notes: list[str] = []
     places = points(positions(table, found, options, notes))
-    described: list[list[Any]] = [table.column(found["name"].at) if "name" in found else [None] * len(places)]
+    described: list[list[Any]] = [[None] * len(places)]
+    if "name" in found:
+        described[0] = table.column(found["name"].at)
     for role in ("top", "bottom"):
         described.append([None] * len(places))
         if column := found.get(role):

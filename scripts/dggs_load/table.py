@@ -23,6 +23,8 @@ AG_LEADER = (
 )
 # So many rows show how a file is written.
 LOOKED_AT = 300
+# A delimiter cuts more than this share of them into equally many cells, with a number among those.
+LEAST_EVENNESS = 0.1
 
 
 @dataclass
@@ -65,12 +67,15 @@ def text_rows(text: str) -> list[list[str]]:
     lines = [line for line in text.split("\n", 10 * LOOKED_AT)[:-1] or [text] if line.strip()][:LOOKED_AT]
 
     def evenness(delimiter: str) -> float:
-        widths = Counter(len(row) for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter == " "))
+        rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter == " ")
+        widths = Counter(len(row) for row in rows if any(map(values.is_number, row)))
         return max((count / len(lines) for width, count in widths.items() if width > 1), default=0)
 
     try:
-        # Decimal commas split evenly too, so a comma counts only if no other delimiter does.
-        delimiter = declared[1] if declared else next((each for each in "\t;|" if evenness(each) > 0.5), None)
+        # Decimal commas split into numbers too, so a comma counts only if no other delimiter does.
+        delimiter = (
+            declared[1] if declared else next((each for each in "\t;|" if evenness(each) > LEAST_EVENNESS), None)
+        )
         delimiter = delimiter or max(", ", key=lambda each: evenness(each) + 0.4 * (each == "," and evenness(",") > 0))
         return list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t"))
     except csv.Error as error:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from . import data, tracks
+from . import data, files, tracks
+from .cluster import Database
 
 
 def crop(x: Any, y: Any) -> Any:
@@ -98,4 +99,34 @@ REAL = {
     "Missouri soybean": "missouri-yield/soybean.txt",
     "Minnesota": "minnesota/gartner.corn.csv",
     "Basswood": "iowa-basswood/2012-basswood.txt",
+}
+
+
+def usual_error(db: Database, harvest: Harvest, layer: str) -> float:
+    """The RMSE on a layer's cells of kriging, after dropping zeros, values beyond 3 deviations and local outliers."""
+    xyz = np.c_[harvest.xy, harvest.yields()]
+    xyz = xyz[xyz[:, 2] > 0]
+    xyz = xyz[np.abs(xyz[:, 2] - xyz[:, 2].mean()) < 3 * xyz[:, 2].std()]
+    around = (xyz[np.hypot(*(xyz[:, :2] - point[:2]).T) < 2.5 * harvest.combine.swath, 2] for point in xyz)
+    xyz = xyz[[abs(own - near.mean()) <= 3 * near.std() for own, near in zip(xyz[:, 2], around, strict=True)]]
+    query = "SELECT ST_X(p), ST_Y(p), 0 FROM dggs_unnest(%s), ST_Transform(dggs_center(cell), %s) AS p"
+    cells = np.array(db.rows(query, layer, files.srid_of_proj(db, tracks.PROJECTION)))
+    known, wanted = (data.Log(points, points[:, 0], tracks.PROJECTION) for points in (xyz, cells))
+    return data.rms(data.krige_at(db, known, wanted)[0] - crop(cells[:, 0], cells[:, 1]))
+
+
+def error(db: Database, layer: str) -> float:
+    query = "SELECT ST_X(p), ST_Y(p), value FROM dggs_unnest(%s), ST_Transform(dggs_center(cell), %s) AS p"
+    x, y, value = np.array(db.rows(query, layer, files.srid_of_proj(db, tracks.PROJECTION))).T
+    return data.rms(value - crop(x, y))
+
+
+MACHINES = {
+    "9 m swath, 12 s delay, 6% noise": Combine(),
+    "No readings in turns": Combine(logs_turns=False),
+    "6 m, fast, 8 s": Combine(swath=6, speed=2.2, delay=8, smear=1, seed=1),
+    "12 m, slow, 15 s": Combine(swath=12, speed=1.3, delay=15, smear=3, seed=2),
+    "12% noise, positions 0.5 m off": Combine(noise=0.12, position_error=0.5, delay=9, seed=3),
+    "A reading every 3 s": Combine(interval=3),
+    "A reading every 5 s": Combine(interval=5),
 }

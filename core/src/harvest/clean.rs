@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use super::delay::of_sessions;
 use super::level::{level_sessions, make_up_for_overlap};
-use super::log::{HarvestOptions, Log, checked_delay};
+use super::log::{HarvestOptions, Log, Reading, checked_delay};
 use super::outliers::{global_limit, local_outliers};
 use super::overlap::overlaps;
 use crate::geometry::{Cap, Region, Shape};
@@ -107,7 +107,7 @@ fn ramp(runs: impl Iterator<Item = Vec<(f64, f64)>>) -> f64 {
         let Some(usual) = stats::median_of(within) else { continue };
         count += 1;
         run.iter().for_each(|&(seconds, value)| {
-            shares.get_mut(seconds as usize).into_iter().for_each(|all| all.push(value / usual))
+            shares.get_mut(seconds as usize).into_iter().for_each(|all| all.push(value / usual));
         });
     }
     if count < LEAST_ENDS {
@@ -141,6 +141,7 @@ impl<'a> Harvest<'a> {
     ) -> Result<Option<Self>> {
         let delay = checked_delay(delay)?;
         let Some(log) = Log::new(options, work)? else { return Ok(None) };
+        let delay = if log.is_in_order { delay } else { Some(0.0) };
         let delays =
             delay.map_or_else(|| of_sessions(&log, work), |delay| Ok(vec![delay; log.sessions.len()]))?;
         let count = log.entries.len();
@@ -159,12 +160,13 @@ impl<'a> Harvest<'a> {
         let has_grain = |at: usize| flows[at].0 > 0.0;
         harvest.drop(Filter::Zero, (0..count).filter(|&at| flows[at].1 && !has_grain(at)));
         harvest.drop(Filter::PassEnd, (0..count).filter(|&at| !flows[at].1));
-        for session in harvest.log.sessions.clone() {
+        let driven = if harvest.log.is_in_order { harvest.log.sessions.clone() } else { Vec::new() };
+        for (session, &delay) in driven.into_iter().zip(&delays) {
             work.stop.check()?;
             harvest.drop_pass_ends(session.clone().filter(|&at| flows[at].1 && has_grain(at)).collect());
-            harvest.drop_odd_speeds(session);
+            harvest.drop_odd_speeds(session, (options.reading == Reading::Yield).then_some(delay));
         }
-        if !skip.contains(&Filter::Overlap) {
+        if harvest.log.is_in_order && !skip.contains(&Filter::Overlap) {
             let cut = overlaps(&harvest.log, has_grain, work)?;
             harvest.drop(Filter::Overlap, (0..count).filter(|&at| cut[at] > MOSTLY_CUT));
             make_up_for_overlap(&harvest.log, &harvest.kept(), &cut, &mut harvest.values, work)?;
@@ -234,7 +236,8 @@ impl<'a> Harvest<'a> {
         self.drop(Filter::PassEnd, ends);
     }
 
-    fn drop_odd_speeds(&mut self, session: std::ops::Range<usize>) {
+    /// The monitor divided a yield by its speed a `delay` later, so a change then counts too, by its root.
+    fn drop_odd_speeds(&mut self, session: std::ops::Range<usize>, delay: Option<f64>) {
         let entries = &self.log.entries;
         let usual = self.log.usual_speed(session.clone());
         let odd: Vec<usize> = session
@@ -249,8 +252,15 @@ impl<'a> Harvest<'a> {
             let (slowest, fastest) = stats::min_max(near.map(|other| entries[other].speed));
             fastest / slowest.max(f64::MIN_POSITIVE)
         };
+        let later = |at: usize| {
+            let stretch = self.log.stretches[entries[at].stretch as usize].clone();
+            let then = entries[at].time + delay?;
+            let next = stretch.start + entries[stretch.clone()].partition_point(|other| other.time < then);
+            stretch.contains(&next).then(|| change(next).sqrt())
+        };
+        let left = session.filter(|&at| self.removed[at].is_none());
         let changes: Vec<(usize, f64)> =
-            session.filter(|&at| self.removed[at].is_none()).map(|at| (at, change(at))).collect();
+            left.map(|at| (at, change(at).max(later(at).unwrap_or(1.0)))).collect();
         self.drop(Filter::Speed, odd);
         if !changes.is_empty() {
             let limit = SUDDEN.max(stats::quantile(

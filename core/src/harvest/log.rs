@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::str::FromStr;
 
-use super::sessions::sessions;
+use super::sessions::{explain_sparse, is_scattered, sessions};
 use crate::geometry::{Shape, Tangent, Vec3, middle};
 use crate::geostat::samples::strays;
 use crate::survey::passes::{passes, usual_step};
@@ -79,6 +79,8 @@ pub struct Entry {
 
 pub struct Log {
     pub swath: f64,
+    /// If not, each entry is a pass by itself at a speed of 1, and only its place and its yield are known.
+    pub is_in_order: bool,
     /// Without the readings whose position is wrong.
     pub entries: Vec<Entry>,
     pub sessions: Vec<Range<usize>>,
@@ -96,6 +98,18 @@ fn split(whole: Range<usize>, is_cut: impl Fn(usize) -> bool) -> Vec<Range<usize
 /// Whether a reading lies far off the way between its two neighbours, which lie close together.
 fn is_jump(three: &[Vec3], gap: f64) -> bool {
     (three[1] - three[0]).norm().min((three[2] - three[1]).norm()) > gap && (three[2] - three[0]).norm() < gap
+}
+
+fn explain_scattered(reading: Reading, work: &Work) -> Result<()> {
+    let hint = "Order the points as they were logged, or give their times as M.";
+    if reading == Reading::Flow {
+        return Err(Error::invalid("the points are not in the order driven, so a flow gives no yield", hint));
+    }
+    work.host.notice(
+        "the points are not in the order driven, so only positions, zeros and outliers are cleaned",
+        hint,
+    );
+    Ok(())
 }
 
 pub fn checked_delay(delay: Option<f64>) -> Result<Option<f64>> {
@@ -122,21 +136,30 @@ impl Log {
         let kept: Vec<usize> = (0..points.len()).filter(|&at| !is_stray[at]).collect();
         let mut log = Self {
             swath: *swath,
+            is_in_order: true,
             entries: Vec::new(),
             sessions: Vec::new(),
             stretches: Vec::new(),
             passes: Vec::new(),
         };
-        for session in sessions(&points, track.times(), &kept, work)? {
+        let sessions = sessions(&points, track.times(), &kept, work)?;
+        let reading_at = |source: usize| {
+            Some(readings[source]).filter(|value| value.abs() <= check::MAX_VALUE).unwrap_or(f64::NAN)
+        };
+        if is_scattered(&sessions, &points) {
+            explain_scattered(*reading, work)?;
+            log.scatter(kept.iter().map(|&source| (source, points[source], reading_at(source))));
+            return Ok(Some(log));
+        }
+        explain_sparse(&sessions, work);
+        for session in sessions {
             let path: Vec<Vec3> = session.iter().map(|entry| points[entry.0]).collect();
             let gap = (GAP_STEPS * usual_step(&path)).max(LEAST_GAP_METRES);
             let is_placed =
                 |&at: &usize| !path.get(at.wrapping_sub(1)..at + 2).is_some_and(|three| is_jump(three, gap));
             let entry = |at: usize| {
                 let (source, time) = session[at];
-                let flow = Some(readings[source])
-                    .filter(|value| value.abs() <= check::MAX_VALUE)
-                    .unwrap_or(f64::NAN);
+                let flow = reading_at(source);
                 Entry {
                     source,
                     point: path[at],
@@ -154,6 +177,20 @@ impl Log {
             entry.flow *= if *reading == Reading::Flow { TONNES_PER_HECTARE / swath } else { entry.speed };
         }
         Ok(Some(log))
+    }
+
+    /// Takes each reading's position in the track, its place and its yield.
+    fn scatter(&mut self, readings: impl Iterator<Item = (usize, Vec3, f64)>) {
+        self.is_in_order = false;
+        for (at, (source, point, flow)) in readings.enumerate() {
+            let number = at as u32;
+            let entry =
+                Entry { source, point, flow, speed: 1.0, stretch: number, pass: number, ..Entry::default() };
+            self.entries.push(entry);
+            self.passes.push(at..at + 1);
+        }
+        self.stretches.clone_from(&self.passes);
+        self.sessions.push(0..self.entries.len());
     }
 
     fn add_session(&mut self, session: Range<usize>, gap: f64, work: &Work) -> Result<()> {

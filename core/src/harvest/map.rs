@@ -135,8 +135,8 @@ pub fn yield_map(log: &HarvestOptions, options: &MapOptions, work: &Work) -> Res
     let was_cut = |&at: &usize| harvest.values[at] > 0.0 && harvest.removed[at] != Some(Filter::Position);
     let entries = &harvest.log.entries;
     let cut: Vec<usize> = (0..entries.len()).filter(was_cut).collect();
-    let step =
-        crate::survey::passes::usual_step(&cut.iter().map(|&at| entries[at].point).collect::<Vec<_>>());
+    let path: Vec<Vec3> = cut.iter().map(|&at| entries[at].point).collect();
+    let step = if harvest.log.is_in_order { crate::survey::passes::usual_step(&path) } else { log.swath };
     let reach = (if field.is_some() { FIELD_REACH } else { BARE_REACH } * log.swath).max(step);
     let mut selection = Selection::region(level, field)?;
     let in_field = selection.estimate;

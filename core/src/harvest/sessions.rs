@@ -21,6 +21,12 @@ const MOST_MACHINES: usize = 8;
 /// Seconds. No monitor logs less often than the first, or more often than the second.
 const LONGEST_INTERVAL: f64 = 20.0;
 const SHORTEST_INTERVAL: f64 = 0.01;
+/// Points are in no order if this share of their steps turns back, of at least so many steps of over so many metres.
+const TURNING_BACK: f64 = 0.25;
+const LEAST_STEPS: usize = 20;
+const MOVING: f64 = 2.0;
+/// The user is told if readings are more seconds apart.
+const SPARSE_INTERVAL: f64 = 2.5;
 
 /// Positions in the track, each with its time. The times rise.
 pub type Session = Vec<(usize, f64)>;
@@ -101,4 +107,31 @@ pub fn sessions(points: &[Vec3], times: Option<&[f64]>, kept: &[usize], work: &W
         spread_ties(session);
     }
     Ok(all)
+}
+
+/// Whether no machine can have driven the points in this order.
+pub fn is_scattered(sessions: &[Session], points: &[Vec3]) -> bool {
+    let steps = |three: &[(usize, f64)]| [0, 1].map(|k| points[three[k + 1].0] - points[three[k].0]);
+    let moving = sessions
+        .iter()
+        .flat_map(|session| session.windows(3))
+        .map(steps)
+        .filter(|steps| steps.iter().any(|step| step.norm() > MOVING));
+    let count = moving.clone().count();
+    let back = moving.filter(|[before, after]| before.dot(*after) < 0.0).count();
+    let all: usize = sessions.iter().map(Vec::len).sum();
+    // In a dense log, the only long steps are those to and from a wrong position.
+    count >= LEAST_STEPS.max(all / 2) && back as f64 > TURNING_BACK * count as f64
+}
+
+pub fn explain_sparse(sessions: &[Session], work: &Work) {
+    let steps = sessions.iter().flat_map(|session| session.windows(2)).map(|pair| pair[1].1 - pair[0].1);
+    if let Some(interval) = crate::stats::median_of(steps).filter(|&interval| interval > SPARSE_INTERVAL) {
+        work.host.notice(
+            &format!(
+                "the readings are {interval:.0} s apart, so the delay and the ends of passes are less exact"
+            ),
+            "Set the monitor to log every second.",
+        );
+    }
 }

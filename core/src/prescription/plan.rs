@@ -20,8 +20,11 @@ const BORDER_WIDTHS: f64 = 0.12;
 const STIFFNESS: f64 = 4.0;
 /// The total is met within the first share, in at most so many tries. Beyond the second share the user is told.
 const EXACT: f64 = 0.002;
-const MOST_TRIES: usize = 10;
+const MOST_TRIES: usize = 24;
 const NEAR: f64 = 0.01;
+/// A move that falls short again grows by the first factor, up to the second.
+const PUSH: f64 = 1.4;
+const MOST_PUSH: f64 = 6.0;
 /// Rates are scaled by up to this factor. A rate of zero counts as this share of the mean for that.
 const MOST_SCALE: f64 = 1e15;
 const LEAST_SHARE: f64 = 1e-9;
@@ -192,6 +195,7 @@ impl Planner<'_> {
         self.polygons(work)?;
         round_patches(&mut self.map)?;
         let mut best = (f64::INFINITY, Vec::new());
+        let (mut push, mut was_short) = (1.0, 0.0);
         for _ in 0..MOST_TRIES {
             let mut polygons = self.polygons(work)?;
             polygons.iter_mut().for_each(|polygon| polygon.value = levels.shown(polygon.value as Class));
@@ -209,7 +213,14 @@ impl Planner<'_> {
             if miss <= EXACT {
                 break;
             }
-            let left = move_borders(&mut self.map, short / levels.step * self.cells.len() as f64)?;
+            // Tidying takes back a part of each move, so the push grows until the total is passed, and then shrinks.
+            push = match short * was_short {
+                ..0.0 => f64::min(push / PUSH, 1.0),
+                0.0 => 1.0,
+                _ => f64::min(push * PUSH, MOST_PUSH),
+            };
+            was_short = short;
+            let left = move_borders(&mut self.map, push * short / levels.step * self.cells.len() as f64)?;
             if left != 0.0 && (is_demanded || miss > NEAR) {
                 add_patch(&mut self.map, left);
             }
@@ -245,22 +256,20 @@ pub fn prescription(
     }
     let given: Vec<f64> = cells.values().iter().map(|rate| rate.clamp(0.0, check::MAX_VALUE)).collect();
     let wanted_mean = stats::dot(&given, &areas) / area;
-    let step = match options.step {
-        Some(step) => step,
-        None => {
-            let mean =
-                options.total.map_or(wanted_mean, |total| total / hectares).max(limits[0]).min(limits[1]);
-            let rough = usual_step(
-                &scaled(&given, &areas, mean, limits, work)?
-                    .iter()
-                    .map(|&rate| f64::from(rate as f32))
-                    .collect::<Vec<_>>(),
-            );
-            let fits = |step: &f64| {
-                allowed(*step, limits).is_ok_and(|allowed| (allowed[0]..=allowed[1]).contains(&mean))
-            };
-            [1.0, 0.2, 0.1, 0.02, 0.01].map(|share| share * rough).into_iter().find(fits).unwrap_or(rough)
-        }
+    let step = if let Some(step) = options.step {
+        step
+    } else {
+        let mean = options.total.map_or(wanted_mean, |total| total / hectares).max(limits[0]).min(limits[1]);
+        let rough = usual_step(
+            &scaled(&given, &areas, mean, limits, work)?
+                .iter()
+                .map(|&rate| f64::from(rate as f32))
+                .collect::<Vec<_>>(),
+        );
+        let fits = |step: &f64| {
+            allowed(*step, limits).is_ok_and(|allowed| (allowed[0]..=allowed[1]).contains(&mean))
+        };
+        [1.0, 0.2, 0.1, 0.02, 0.01].map(|share| share * rough).into_iter().find(fits).unwrap_or(rough)
     };
     let allowed = allowed(step, limits)?;
     let mean = mean_rate(options.total, wanted_mean, hectares, allowed, work)?;
@@ -274,7 +283,17 @@ pub fn prescription(
     let mut planner =
         Planner { field, cells: &cells, ground: &ground, map, most_polygons: most.unwrap_or(usize::MAX) };
     planner.cut(zones::border_scale(min_area, width, area), work)?;
-    let (miss, polygons) = planner.balance(mean, options.total.is_some(), work)?;
+    let (mut miss, mut polygons) = planner.balance(mean, options.total.is_some(), work)?;
+    if miss > NEAR && polygons.len() == planner.most_polygons && polygons.len() > 2 {
+        // A moving border may split a patch, whose part is then merged away. One polygon less leaves room for that.
+        planner.most_polygons -= 1;
+        planner.polygons(work)?;
+        planner.most_polygons += 1;
+        let second = planner.balance(mean, options.total.is_some(), work)?;
+        if second.0 < miss {
+            (miss, polygons) = second;
+        }
+    }
     if miss > NEAR {
         work.host.notice(
             &format!("the amounts miss the total of {:.1} by {:.1}%", mean * hectares, 100.0 * miss),

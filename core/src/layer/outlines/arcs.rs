@@ -20,6 +20,14 @@ pub struct Arc {
     pub is_free_ring: bool,
 }
 
+/// How many sides meet at a corner, and one of those that end and that start there.
+#[derive(Clone, Copy, Default)]
+struct Corner {
+    sides: u32,
+    arriving: Option<usize>,
+    leaving: Option<usize>,
+}
+
 pub fn key(p: IntPoint) -> [i32; 2] {
     [p.x, p.y]
 }
@@ -52,15 +60,20 @@ pub fn trace(
             ));
         }
     }
-    // At each corner: how many sides meet, and one that starts there.
-    let mut corners = FxHashMap::<[i32; 2], (u32, Option<usize>)>::default();
+    let mut corners = FxHashMap::<[i32; 2], Corner>::default();
     for (number, ([from, to], _)) in sides.iter().enumerate() {
         let start = corners.entry(key(*from)).or_default();
-        *start = (start.0 + 1, Some(number));
-        corners.entry(key(*to)).or_default().0 += 1;
+        start.sides += 1;
+        start.leaving = Some(number);
+        let end = corners.entry(key(*to)).or_default();
+        end.sides += 1;
+        end.arriving = Some(number);
     }
-    let after =
-        |p: IntPoint| Some(corners[&key(p)]).filter(|corner| corner.0 == 2).and_then(|corner| corner.1);
+    // On an edge that is not traced, two sides of different borders may meet.
+    let after = |p: IntPoint| {
+        let Corner { sides: count, arriving, leaving } = corners[&key(p)];
+        (count == 2 && sides[arriving?].1 == sides[leaving?].1).then_some(leaving?)
+    };
     let from_junctions = (0..sides.len()).filter(|&side| after(sides[side].0[0]).is_none());
     let mut is_used = vec![false; sides.len()];
     let mut arcs = Vec::new();

@@ -6,6 +6,7 @@ use geo::{InteriorPoint, LineString};
 use i_overlay::core::fill_rule::FillRule;
 use i_overlay::core::overlay::{IntOverlayOptions, Overlay};
 use i_overlay::core::overlay_rule::OverlayRule;
+use i_overlay::core::solver::Solver;
 use i_overlay::i_float::int::point::IntPoint;
 use i_overlay::i_shape::int::shape::{IntContour, IntShape};
 use i_overlay::string::overlay::StringOverlay;
@@ -115,7 +116,7 @@ impl Cutter<'_> {
     pub fn cut(&self, field: Option<Vec<IntContour>>, work: &Work) -> Result<Vec<(f64, IntShape)>> {
         let options = IntOverlayOptions::keep_all_points();
         let dissolve = |shapes: &[IntShape]| {
-            Overlay::with_shapes_options(shapes, &[], options, Default::default())
+            Overlay::with_shapes_options(shapes, &[], options, Solver::default())
                 .overlay(OverlayRule::Subject, FillRule::NonZero)
         };
         let least_patch = if field.is_some() { 0.5 * self.cell_area } else { 0.0 };
