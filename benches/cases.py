@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from osgeo import gdal
 
-from harness import classmaps, data, exact, files, gstat, harvests, site_twin, soils, synthetic, tracks
+from harness import classmaps, data, exact, files, flwdir, gstat, harvests, site_twin, soils, synthetic, tracks
 from harness.cluster import Database
 from timing import Row, Timer, counting, serial, timed
 
@@ -354,6 +354,21 @@ def harvest(db: Database) -> Iterator[Row]:
     yield tenfold("Yield map, a million readings, synthetic", timers[0], timers[1], 1.5, "point", 1)
 
 
+def water(db: Database) -> Iterator[Row]:
+    name = flwdir.DEMS[0]
+    db.rows("CREATE TABLE mountains AS SELECT %s::dggs_layer AS dem", flwdir.layer(db, name, "disdyakis"))
+    query = "SELECT dggs_count(dggs_flow_accumulation(dggs_fill_sinks(dem), 'single')) FROM {}".format
+    ours = counting(db, query("mountains"))
+    yield Row("Filling, routing and accumulating, Mackay", ours, "pyflwdir", lambda: flwdir.route(name)[0], True, 1)
+    db.rows(
+        """CREATE TABLE valley AS
+           SELECT dggs_layer_agg(cell, value) AS dem FROM (
+               SELECT u.* FROM mountains, dggs_unnest(dem) AS u LIMIT (SELECT dggs_count(dem) / 10 FROM mountains)
+           ) AS tenth"""
+    )
+    yield tenfold("The same", ours, counting(db, query("valley")), 1.5)
+
+
 def zones(db: Database) -> Iterator[Row]:
     from sklearn.cluster import KMeans
 
@@ -425,6 +440,7 @@ GROUPS = [
     geostatistics,
     surfaces,
     harvest,
+    water,
     zones,
     sites,
     generalization,

@@ -231,6 +231,25 @@ def harvest(server: Cluster, db: Database) -> None:
     figure.savefig(IMAGES / "harvests.png")
 
 
+def water(server: Cluster, db: Database) -> None:
+    figure, axes = sheet(1, 2, 12, 5)
+    logged = db.value("SELECT value FROM dggs_survey_dem(ARRAY[%s::geometry], 20)", data.ohio("asplanted").sql())
+    dems = [("Cook Farm", data.layer(db, "cook-farm/dem_10m.tif", 20), 26911, 3), ("Ohio", logged, 32617, 15)]
+    for panel, (title, dem, srid, steepened) in zip(axes, dems, strict=True):
+        query = """SELECT ST_DumpValues(r, 1), ST_UpperLeftX(r), ST_UpperLeftY(r)
+                   FROM dggs_as_raster(dggs_hillshade(%s, z_factor => %s), 2, %s) AS r"""
+        shade, west, north = db.row(query, dem, steepened, srid)
+        extent = (west, west + 2 * len(shade[0]), north - 2 * len(shade), north)
+        panel.imshow(np.array(shade, float), extent=extent, cmap="gray", vmin=0, vmax=255)
+        shape = "ST_AsGeoJSON(ST_Transform(geom, %s), 2, 0)"
+        for pond in db.column(f"SELECT {shape} FROM dggs_depressions(%s, 0.2)", srid, dem):
+            panel.add_patch(draw.patch(pond, facecolor="#6ec6ff", linewidth=0))
+        for order, line in db.rows(f"SELECT strahler, {shape}::json FROM dggs_streams(%s, 5000)", srid, dem):
+            panel.plot(*np.array(line["coordinates"]).T, color="#0b4fa8", linewidth=0.8 * order)
+        panel.set_title(title)
+    figure.savefig(IMAGES / "water.png")
+
+
 def qgis(server: Cluster, db: Database) -> None:
     data.load_maps(db)
     server.psql(db.name, "-f", ROOT / "examples/publish.sql")
@@ -252,6 +271,7 @@ if __name__ == "__main__":
             parents,
             zones,
             harvest,
+            water,
             sites,
             variograms,
             drift,

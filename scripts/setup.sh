@@ -94,6 +94,12 @@ if wants peers && [[ ! -d target/peers/exactextract ]]; then
     target/pip/bin/pip install --quiet --no-deps --target target/peers exactextract==0.3.0
 fi
 
+if wants peers && [[ ! -d target/flwdir/pyflwdir ]]; then
+    echo "Installing with pip, into target/flwdir: pyflwdir" >&2
+    "$PYTHON" -m venv target/pip
+    target/pip/bin/pip install --quiet --target target/flwdir pyflwdir==0.6.0
+fi
+
 if wants peers && [[ ! -d target/peers/node_modules/isoxml ]]; then
     echo "Installing with npm, into target/peers: isoxml" >&2
     npm install --silent --ignore-scripts --prefix target/peers isoxml@1.11.2 >&2

@@ -1,9 +1,10 @@
-"""Filling and flow against closed forms."""
+"""Water against closed forms, and against pyflwdir on real DEMs."""
 
 import numpy as np
 import pytest
 
-from support import local, resolution, surface, table, values
+from harness import files
+from support import local, refused, resolution, surface, table, values
 
 
 @pytest.mark.parametrize("facing", [0, 37, 200])
@@ -46,3 +47,69 @@ def test_a_filled_sink_drains(db, grid):
     assert raised.min() == 0 and 3 < raised.max() < 6
     x, y, flow = table(db, db.value("SELECT dggs_flow_accumulation(%s)", filled), local(10, 45))
     assert y[flow.argmax()] < -170 and flow.max() > 0.4 * np.pi * 200**2
+
+
+def test_the_wetness_of_planes_of_24_aspects_gives_their_catchment_area(db, grid):
+    x, y, _ = table(db, disc := surface(db, "x", grid, radius=200), local(10, 45))
+    cells = db.column("SELECT cell FROM dggs_unnest(%s)", disc)
+    query = "SELECT dggs_wetness_index(dggs_layer_agg(c, z)) FROM unnest(%s::dggs_cell[], %s::float8[]) AS t (c, z)"
+    for facing in np.radians(range(0, 360, 15)):
+        down, across = x * np.sin(facing) + y * np.cos(facing), x * np.cos(facing) - y * np.sin(facing)
+        upslope = 0.1 * np.exp(values(db, f"({query})", cells, (-0.1 * down).tolist()))
+        middle = (np.abs(across) < 60) & (np.abs(down) < 120)
+        assert np.abs(upslope[middle] / (down[middle] + np.sqrt(200**2 - across[middle] ** 2)) - 1).mean() < 0.1
+
+
+def test_the_curvature_and_position_of_a_paraboloid(db, grid):
+    dome = surface(db, "-0.001 * (x * x + y * y)", grid)
+
+    def inner(call):
+        x, y, value = table(db, db.value(f"SELECT {call}", dome), local(10, 45))
+        radius = np.hypot(x, y)
+        return radius[(radius > 20) & (radius < 130)], value[(radius > 20) & (radius < 130)]
+
+    radius, profile = inner("dggs_curvature(%s)")
+    assert profile == pytest.approx(0.002 / (1 + (0.002 * radius) ** 2) ** 1.5, rel=1e-3)
+    radius, plan = inner("dggs_curvature(%s, 'plan')")
+    assert plan == pytest.approx(1 / radius, rel=1e-3)
+    position = inner("dggs_position_index(%s, 50)")[1]
+    assert position.mean() == pytest.approx(0.001 * 50**2 / 2, rel=0.04) and position.std() < 0.1
+
+
+def test_the_depth_and_volume_of_a_bowl(db, grid):
+    bowl = surface(db, "least(2e-4 * (x * x + y * y), 2)", grid)
+    query = "SELECT depth, volume, area, ST_Area(geom::geography) / area FROM dggs_depressions(%s)"
+    assert db.rows(query, bowl) == [pytest.approx((2, np.pi * 100**2, np.pi * 100**2, 1), rel=0.025)]
+    assert db.rows("SELECT FROM dggs_depressions(%s, 2.5)", bowl) == []
+
+
+def test_two_valleys_with_a_flat_reach_and_a_pit(db, grid):
+    """The floors at x = -150 and 150 fall southward. Water runs to them along the gradient, 0.2 m south a metre."""
+    floor = "0.02 * (least(y, 50) + greatest(y - 110, 0))"
+    pit = "greatest(2 - ((x - 150) ^ 2 + (y - 200) ^ 2) / 400, 0)"
+    formula = f"CASE WHEN abs(x) < 300 AND abs(y) < 300 THEN 0.1 * abs(abs(x) - 150) + {floor} - {pit} END"
+    dem, srid = surface(db, formula, grid, radius=430), files.srid_of_proj(db, local(10, 45))
+    query = """SELECT ST_Area(ST_Intersection(found, truth)) / ST_Area(ST_Union(found, truth))
+               FROM ST_Transform(dggs_watershed(%s, ST_Point(150, -100, %s)), %s) AS found,
+                    ST_GeomFromText('POLYGON((150 -100, 300 -70, 300 300, 0 300, 0 -70, 150 -100))', %s) AS truth"""
+    assert db.value(query, dem, srid, srid, srid) > 0.85 and "may be cut off" in db.notices()
+    query = """SELECT ST_X(p), ST_Y(p) FROM dggs_streams(%s, 20000), ST_Transform(ST_EndPoint(geom), %s) AS p
+               WHERE downstream IS NULL ORDER BY 1"""
+    assert np.array(db.rows(query, dem, srid)) == pytest.approx(np.array([[-150, -300], [150, -300]]), abs=20)
+
+
+def test_an_outlet_off_the_dem_says_how_far(db):
+    with refused(r"outlet is 80\d m off"):
+        db.value("SELECT dggs_watershed(%s, ST_Project(ST_Point(10, 45, 4326), 1000, 0)::geometry)", surface(db, "x"))
+
+
+@pytest.mark.parametrize(
+    ("formula", "radius"),
+    [("5", 100), ("5", 6), ("CASE WHEN abs(x) > 20 AND abs(y - 40) + abs(x - 60) > 15 THEN floor(y / 30) END", 100)],
+)
+def test_level_ground_few_cells_holes_and_islands(db, grid, formula, radius):
+    dem = surface(db, formula, grid, radius=radius)
+    count = db.value("SELECT dggs_count(%s::dggs_layer)", dem)
+    wetness, basins = (values(db, f"dggs_{name}(%s)", dem) for name in ("wetness_index", "basins"))
+    assert len(wetness) == len(basins) == count and np.isfinite(wetness).all() and basins.min() == 1
+    assert db.rows("SELECT FROM dggs_depressions(%s, 0)", dem) == []

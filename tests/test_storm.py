@@ -60,6 +60,10 @@ CALLS = [
     "management_zones(geom, ARRAY[l])",
     "zone_counts(geom, ARRAY[l])",
     "prescription(l, geom)",
+    *(f"{name}(l)" for name in ("basins", "depressions", "wetness_index", "curvature")),
+    "watershed(l, ST_Centroid(geom))",
+    "streams(l, 1e4)",
+    "position_index(l, 100)",
     *(
         f"{name}(ST_Force4D(ST_Translate(points, n * 1e-6, 0)), 60)"
         for name in ("clean_yield", "flow_delay", "yield_map")

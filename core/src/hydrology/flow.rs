@@ -1,204 +1,119 @@
-//! Routes water downhill, as a finite-volume scheme on the cells' centres.
-//!
-//! Water crosses to a lower centre in proportion to the slope and to the width of the face between them,
-//! which is their shared side in the Voronoi diagram of the centres. On a plane as much then enters each
-//! cell as leaves it, in the true direction, whatever the shape of the cells. Beyond the layer's edge the
-//! fitted plane continues, so water leaves there and does not run along the edge.
+//! How much ground drains through each cell.
 
-use std::str::FromStr;
-
-use arrayvec::ArrayVec;
-
-use super::fill::sort_key;
-use crate::grid::MAX_RING;
-use crate::layer::{ABSENT, Layer, Patch};
-use crate::terrain::gradient::{gradients, offsets};
+use super::fill::fill_sinks;
+use super::network::{Drain, Network, Routing};
+use crate::Result;
+use crate::layer::{ABSENT, Layer};
 use crate::work::Work;
-use crate::{Error, Result, check};
 
-/// In steps to the neighbour. It bounds a face that no other neighbour closes.
-const WIDEST_FACE: f64 = 10.0;
-/// Its drain, its links to half a ring, its place in the order, and its areas.
-const BYTES_PER_CELL: f64 = 220.0;
-/// About how long it takes to find a cell's links.
-const CELL_NANOS: f64 = 600.0;
+/// A contour is between so many sides of the cell wide.
+const NARROWEST: f64 = 0.5;
+const WIDEST: f64 = 2.5;
+/// A path makes up for no more sides of a cell that it has strayed.
+const MOST_STRAYED: f64 = 2.0;
+/// The wetness index takes a flat to have this slope.
+const LEAST_SLOPE: f64 = 0.001;
 
-/// Where a cell's water goes.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Routing {
-    /// To all lower neighbours.
-    Multiple,
-    /// To the neighbour that is most steeply below.
-    Single,
+/// The single path of each cell's water.
+pub struct Paths {
+    /// The next cell, or [`ABSENT`] at an outlet.
+    pub next: Vec<u32>,
+    /// The cell that brings most water, or [`ABSENT`].
+    pub main: Vec<u32>,
+    /// Each cell comes after all that drain to it.
+    pub order: Vec<u32>,
+    /// The square metres that drain through each cell, its own included.
+    pub areas: Vec<f64>,
+    pub drains: Vec<Drain>,
 }
 
-impl FromStr for Routing {
-    type Err = Error;
+impl Paths {
+    /// Of two ways, water takes the one that makes up for how far its path has strayed from the true way down, as in
+    /// Orlandini et al.'s method of least transversal deviation.
+    fn new(elevation: &Layer, work: &Work) -> Result<Self> {
+        let network = Network::new(elevation, Routing::Single, work)?;
+        let limit = MOST_STRAYED * elevation.level().typical_area().sqrt();
+        let mut areas = elevation.areas(work)?;
+        let mut next = vec![ABSENT; areas.len()];
+        let mut main = next.clone();
+        let mut strayed = vec![0.0; areas.len()];
+        let mut order = Vec::with_capacity(areas.len());
+        network.descend(work, |at| {
+            order.push(at as u32);
+            let after = |link: usize| (strayed[at] + network.weights[link]).clamp(-limit, limit);
+            let open = network
+                .links(at)
+                .filter(|&link| !network.drains[at].is_level || network.targets[link] != ABSENT);
+            let Some(link) = open.min_by(|&a, &b| after(a).abs().total_cmp(&after(b).abs())) else { return };
+            next[at] = network.targets[link];
+            let to = next[at] as usize;
+            if next[at] != ABSENT {
+                if main[to] == ABSENT || areas[main[to] as usize] < areas[at] {
+                    main[to] = at as u32;
+                    strayed[to] = after(link);
+                }
+                areas[to] += areas[at];
+            }
+        })?;
+        Ok(Self { next, main, order, areas, drains: network.drains })
+    }
 
-    fn from_str(name: &str) -> Result<Self> {
-        check::choice("method", name, &[("multiple", Self::Multiple), ("single", Self::Single)])
+    /// Over a raw DEM, whose sinks are filled first.
+    pub fn through_sinks(elevation: &Layer, work: &Work) -> Result<Self> {
+        Self::new(&fill_sinks(elevation, work)?, work)
+    }
+
+    /// For each cell, the label of the first cell on its way down that has one.
+    pub fn upstream(&self, label: impl Fn(usize) -> Option<f64>, work: &Work) -> Result<Vec<f64>> {
+        let mut labels = vec![f64::NAN; self.next.len()];
+        for (step, at) in self.order.iter().rev().map(|&at| at as usize).enumerate() {
+            work.stop.check_at(step)?;
+            labels[at] =
+                label(at).or_else(|| labels.get(self.next[at] as usize).copied()).unwrap_or(f64::NAN);
+        }
+        Ok(labels)
     }
 }
 
-#[derive(Clone, Copy)]
-pub struct Drain {
-    /// The rise per metre, or NaN.
-    pub gradient: f64,
-    /// The metres of contour over which the cell's water leaves it.
-    pub width: f64,
-    /// Whether no water leaves, except over a flat.
-    is_level: bool,
-    links: u8,
-}
-
-/// For each cell in turn, its drain and its links. The links of a level cell go to its equal neighbours.
-#[derive(Default)]
-struct Network {
-    drains: Vec<Drain>,
-    targets: Vec<u32>,
-    shares: Vec<f64>,
-}
-
-/// The way to a lower neighbour.
-struct Outflow {
-    target: u32,
-    /// The drop for each metre.
-    slope: f64,
-    /// The slope times the metres of face.
-    flux: f64,
-}
-
-/// The length of the Voronoi face between the origin and the neighbour at `to`.
-fn face_width(to: [f64; 2], all: &[(usize, [f64; 2])]) -> f64 {
-    let mut low = f64::NEG_INFINITY;
-    let mut high = f64::INFINITY;
-    for &(_, [x, y]) in all.iter().filter(|other| other.1 != to) {
-        // The point `to / 2 + t perp(to)` is nearer to the origin than to the other while `rate t <= room`.
-        let rate = y * to[0] - x * to[1];
-        let room = 0.5 * (x * (x - to[0]) + y * (y - to[1]));
-        if rate > 0.0 {
-            high = high.min(room / rate);
-        } else if rate < 0.0 {
-            low = low.max(room / rate);
-        } else if room < 0.0 {
-            return 0.0;
-        }
-    }
-    (high - low).clamp(0.0, WIDEST_FACE) * to[0].hypot(to[1])
-}
-
-impl Network {
-    fn add(&mut self, patch: &Patch, place: usize, [east, north]: [f64; 2], routing: Routing) {
-        let around: ArrayVec<_, MAX_RING> = offsets(patch, place).collect();
-        let mut lower: ArrayVec<Outflow, MAX_RING> = ArrayVec::new();
-        for &(next, [x, y]) in &around {
-            let drop = if patch.positions[next] == ABSENT {
-                -(east * x + north * y)
-            } else {
-                patch.values[place] - patch.values[next]
-            };
-            if drop > 0.0 {
-                let slope = drop / (x * x + y * y).sqrt();
-                lower.push(Outflow {
-                    target: patch.positions[next],
-                    slope,
-                    flux: slope * face_width([x, y], &around),
-                });
-            }
-        }
-        let flux = lower.iter().map(|link| link.flux).sum::<f64>();
-        let gradient = east.hypot(north);
-        let before = self.targets.len();
-        let mut link = |target: u32, share: f64| {
-            if target != ABSENT {
-                self.targets.push(target);
-                self.shares.push(share);
-            }
-        };
-        let is_at_edge = around.iter().any(|&(next, _)| patch.positions[next] == ABSENT);
-        match lower.iter().max_by(|a, b| a.slope.total_cmp(&b.slope)) {
-            Some(_) if routing == Routing::Multiple && flux > 0.0 => {
-                lower
-                    .iter()
-                    .filter(|lower| lower.flux > 0.0)
-                    .for_each(|lower| link(lower.target, lower.flux / flux));
-            }
-            Some(steepest) => link(steepest.target, 1.0),
-            None if is_at_edge => {}
-            None => {
-                let equal = around.iter().filter(|&&(next, _)| patch.values[next] == patch.values[place]);
-                equal.for_each(|&(next, _)| link(patch.positions[next], 0.0));
-            }
-        }
-        let links = (self.targets.len() - before) as u8;
-        self.drains.push(Drain {
-            gradient,
-            width: flux / gradient,
-            is_level: lower.is_empty() && !is_at_edge,
-            links,
-        });
-    }
-}
-
-/// The square metres that drain through each cell, its own included, and how each cell drains.
-pub fn accumulate(elevation: &Layer, routing: Routing, work: &Work) -> Result<(Vec<f64>, Vec<Drain>)> {
-    elevation.check_memory(BYTES_PER_CELL, work)?;
-    let mut network = Network::default();
-    let compute = |patch: &Patch, out: &mut Network| {
-        let gradients = gradients(patch);
-        patch.present().for_each(|place| out.add(patch, place, gradients[place], routing));
-    };
-    elevation.patches(CELL_NANOS, work, compute, |part| {
-        network.drains.extend(part.drains);
-        network.targets.extend(part.targets);
-        network.shares.extend(part.shares);
-    })?;
-    let Network { drains, targets, shares } = network;
-    let starts: Vec<usize> = drains
-        .iter()
-        .scan(0, |end, drain| Some(std::mem::replace(end, *end + usize::from(drain.links))))
-        .collect();
-    let links = |at: usize| starts[at]..starts[at] + usize::from(drains[at].links);
-    let equals = |at: usize| targets[links(at)].iter().map(|&next| next as usize);
-
-    // A flat drains by the fewest steps to a cell of its height that has a way down. A pit has no steps.
-    let mut steps: Vec<u32> = drains.iter().map(|drain| if drain.is_level { u32::MAX } else { 0 }).collect();
-    let mut queue: Vec<usize> = (0..drains.len())
-        .filter(|&at| drains[at].is_level && equals(at).any(|next| steps[next] == 0))
-        .collect();
-    queue.iter().for_each(|&at| steps[at] = 1);
-    let mut done = 0;
-    while let Some(&at) = queue.get(done) {
-        work.stop.check_at(done)?;
-        for next in equals(at) {
-            if steps[next] == u32::MAX {
-                steps[next] = steps[at] + 1;
-                queue.push(next);
-            }
-        }
-        done += 1;
-    }
-
-    let mut order: Vec<(i64, u32, u32)> =
-        (0..drains.len()).map(|at| (sort_key(elevation.values()[at]), steps[at], at as u32)).collect();
-    work.sort_by(&mut order, |a, b| b.cmp(a))?;
+/// The square metres that drain through each cell where water spreads, and how each cell drains.
+fn spread(elevation: &Layer, work: &Work) -> Result<(Vec<f64>, Vec<Drain>)> {
+    let network = Network::new(elevation, Routing::Multiple, work)?;
     let mut areas = elevation.areas(work)?;
-    for (step, at) in order.into_iter().map(|entry| entry.2 as usize).enumerate() {
-        work.stop.check_at(step)?;
-        let area = areas[at];
-        if drains[at].is_level {
-            let most = if routing == Routing::Single { 1 } else { MAX_RING };
-            let onward = || equals(at).filter(|&next| steps[next] < steps[at]).take(most);
-            let share = area / onward().count() as f64;
-            onward().for_each(|next| areas[next] += share);
-        } else {
-            links(at).for_each(|link| areas[targets[link] as usize] += area * shares[link]);
+    network.descend(work, |at| {
+        for link in network.links(at).filter(|&link| network.targets[link] != ABSENT) {
+            areas[network.targets[link] as usize] += areas[at] * network.weights[link];
         }
-    }
-    Ok((areas, drains))
+    })?;
+    Ok((areas, network.drains))
 }
 
 /// The square metres that drain through each cell, its own included. Sinks are not filled first.
 pub fn flow_accumulation(elevation: &Layer, routing: Routing, work: &Work) -> Result<Layer> {
-    Ok(elevation.with_values(accumulate(elevation, routing, work)?.0))
+    Ok(elevation.with_values(match routing {
+        Routing::Multiple => spread(elevation, work)?.0,
+        Routing::Single => Paths::new(elevation, work)?.areas,
+    }))
+}
+
+/// For each cell of a raw DEM: the upslope area for each metre of contour, and the gradient, which may be NaN.
+pub fn catchments(elevation: &Layer, work: &Work) -> Result<Vec<[f64; 2]>> {
+    let (areas, drains) = spread(&fill_sinks(elevation, work)?, work)?;
+    let catchment = |((area, drain), own): ((f64, Drain), f64)| {
+        let side = own.sqrt();
+        // In a valley or on a crest the fitted plane says little about the width.
+        let width = if drain.width > 0.0 {
+            f64::from(drain.width).clamp(NARROWEST * side, WIDEST * side)
+        } else {
+            side
+        };
+        // Half of the cell's own area lies above its centre.
+        [(area - 0.5 * own) / width, drain.gradient]
+    };
+    Ok(areas.into_iter().zip(drains).zip(elevation.areas(work)?).map(catchment).collect())
+}
+
+/// The index of Beven and Kirkby: the logarithm of the upslope area for each metre of contour, over the slope.
+pub fn wetness_index(elevation: &Layer, work: &Work) -> Result<Layer> {
+    let index = |[upslope, gradient]: [f64; 2]| (upslope / gradient.max(LEAST_SLOPE)).ln();
+    Ok(elevation.with_values(catchments(elevation, work)?.into_iter().map(index).collect()))
 }

@@ -1,10 +1,21 @@
-//! Where water goes: closed depressions, and the area that drains through each cell.
+//! Where water goes: ponds, flow, basins and streams, and the measures of ground that tell how wet it is.
 
+mod basins;
 mod fill;
+mod flats;
 mod flow;
+mod landform;
+mod network;
+mod ponds;
+mod streams;
 #[cfg(test)]
 mod tests;
 
+pub use basins::{basins, watershed};
 pub use fill::fill_sinks;
-pub(crate) use flow::accumulate;
-pub use flow::{Routing, flow_accumulation};
+pub(crate) use flow::catchments;
+pub use flow::{flow_accumulation, wetness_index};
+pub use landform::{Curvature, curvature, position_index};
+pub use network::Routing;
+pub use ponds::{Depression, depressions};
+pub use streams::{Stream, streams};

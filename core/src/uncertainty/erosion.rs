@@ -1,6 +1,6 @@
 //! The topographic factor of RUSLE3D (Mitasova et al.), as chapter 5 of Abd Aziz uses it.
 
-use crate::hydrology::{Routing, accumulate, fill_sinks};
+use crate::hydrology::catchments;
 use crate::layer::calc::Input;
 use crate::layer::{Layer, Operator};
 use crate::work::Work;
@@ -11,9 +11,6 @@ const PLOT_LENGTH: f64 = 22.13;
 const PLOT_SLOPE: f64 = 0.09;
 /// Published values of m and n are all under 2.
 const MAX_EXPONENT: f64 = 5.0;
-/// A contour is between so many sides of the cell wide.
-const NARROWEST: f64 = 0.5;
-const WIDEST: f64 = 2.5;
 /// About how long two powers take.
 const CELL_NANOS: f64 = 50.0;
 
@@ -33,16 +30,10 @@ pub fn ls_factor(elevation: &Layer, options: &LsOptions, work: &Work) -> Result<
     let m = check::between("m", options.m, 0.0, MAX_EXPONENT)?;
     let n = check::between("n", options.n, 0.0, MAX_EXPONENT)?;
     let coefficient = check::positive("coefficient", options.coefficient.unwrap_or(m + 1.0))?;
-    let (areas, drains) = accumulate(&fill_sinks(elevation, work)?, Routing::Multiple, work)?;
-    let own = elevation.areas(work)?;
+    let catchments = catchments(elevation, work)?;
     let factor = |at: usize| {
-        let drain = drains[at];
-        let side = own[at].sqrt();
-        // In a valley or on a crest the fitted plane says little about the width.
-        let width = if drain.width > 0.0 { drain.width.clamp(NARROWEST * side, WIDEST * side) } else { side };
-        // Half of the cell's own area lies above its centre.
-        let upslope = (areas[at] - 0.5 * own[at]) / width;
-        let sin = drain.gradient / (1.0 + drain.gradient * drain.gradient).sqrt();
+        let [upslope, gradient] = catchments[at];
+        let sin = gradient / (1.0 + gradient * gradient).sqrt();
         if sin.is_nan() {
             sin
         } else {
