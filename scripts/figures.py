@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import demo
-from harness import ROOT, classmaps, cluster, data, draw, fields, gstat, harvests, resampling, surveys, tracks
+from harness import ROOT, classmaps, cluster, data, draw, fields, flwdir, gstat, harvests, resampling, surveys, tracks
 from harness.cluster import Cluster, Database
 
 IMAGES = ROOT / "docs/images"
@@ -233,7 +233,9 @@ def harvest(server: Cluster, db: Database) -> None:
 
 def water(server: Cluster, db: Database) -> None:
     figure, axes = sheet(1, 2, 12, 5)
-    logged = db.value("SELECT value FROM dggs_survey_dem(ARRAY[%s::geometry], 20)", data.ohio("asplanted").sql())
+    logged = db.value(
+        "SELECT dggs_layer_agg(cell, value) FROM dggs_survey_dem(ARRAY[%s::geometry], 20)", data.ohio("asplanted").sql()
+    )
     dems = [("Cook Farm", data.layer(db, "cook-farm/dem_10m.tif", 20), 26911, 3), ("Ohio", logged, 32617, 15)]
     for panel, (title, dem, srid, steepened) in zip(axes, dems, strict=True):
         query = """SELECT ST_DumpValues(r, 1), ST_UpperLeftX(r), ST_UpperLeftY(r)
@@ -248,6 +250,14 @@ def water(server: Cluster, db: Database) -> None:
             panel.plot(*np.array(line["coordinates"]).T, color="#0b4fa8", linewidth=0.8 * order)
         panel.set_title(title)
     figure.savefig(IMAGES / "water.png")
+
+
+def basins(server: Cluster, db: Database) -> None:
+    for name in flwdir.DEMS:
+        peer = flwdir.route(name)[1]
+        for grid in ("disdyakis", "isea3h", "h3"):
+            found = flwdir.differences(db, flwdir.layer(db, name, grid), peer)
+            row(name, grid, *(" ".join(f"{100 * share:+.1f}" for share in shares) for shares in found))
 
 
 def qgis(server: Cluster, db: Database) -> None:
@@ -272,6 +282,7 @@ if __name__ == "__main__":
             zones,
             harvest,
             water,
+            basins,
             sites,
             variograms,
             drift,

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from harness import files
+from harness import files, flwdir
 from support import local, refused, resolution, surface, table, values
 
 
@@ -113,3 +113,11 @@ def test_level_ground_few_cells_holes_and_islands(db, grid, formula, radius):
     wetness, basins = (values(db, f"dggs_{name}(%s)", dem) for name in ("wetness_index", "basins"))
     assert len(wetness) == len(basins) == count and np.isfinite(wetness).all() and basins.min() == 1
     assert db.rows("SELECT FROM dggs_depressions(%s, 0)", dem) == []
+
+
+@pytest.mark.peers
+def test_the_largest_basins_of_a_real_dem_are_those_of_pyflwdir(db):
+    peer = flwdir.route(flwdir.DEMS[0])[1]
+    for grid in ("disdyakis", "isea3h"):
+        by_rank, by_mouth = flwdir.differences(db, flwdir.layer(db, flwdir.DEMS[0], grid), peer)
+        assert abs(by_rank[0]) < 0.02 and np.abs(by_mouth).max() < 0.02

@@ -13,6 +13,8 @@ from . import ROOT, data, files
 from .cluster import Database
 
 DEMS = ["dem-mackay/mackay.tif", "dem-large/lf_elev_220_mt_hood_utm.tif", "dem-large/srtm_N00E010.tif"]
+# Outlets within so many degrees, some 300 m, are one mouth.
+MOUTH = 0.003
 SCRIPT = """
 import json, sys, time, affine, numpy, pyflwdir
 heights, frame = numpy.load(sys.argv[1]), affine.Affine.from_gdal(*json.loads(sys.argv[2]))
@@ -23,19 +25,21 @@ route(heights[:50, :50].copy())
 start = time.perf_counter()
 flow, areas = route(heights)
 seconds = (time.perf_counter() - start) / (heights != -9999).sum()
-print(json.dumps([seconds, sorted(map(float, areas.flat[flow.idxs_pit]))[:-6:-1]]))
+print(json.dumps([seconds, numpy.c_[(*flow.xy(flow.idxs_pit), areas.flat[flow.idxs_pit])].tolist()]))
 """
 
 
-def route(name: str) -> tuple[float, list[float]]:
-    """The seconds for each pixel, and the square metres of the five largest basins."""
+def route(name: str) -> tuple[float, Any]:
+    """The seconds for each pixel, and for each outlet, the largest first: longitude, latitude and square metres."""
     source = files.open_raster(data.path(name))
     with tempfile.NamedTemporaryFile(suffix=".npy") as file:
         np.save(file.name, np.nan_to_num(files.read_pixels(source), nan=-9999).astype("f4"))
         command = [sys.executable, "-c", SCRIPT, file.name, json.dumps(source.GetGeoTransform())]
         env = os.environ | {"PYTHONPATH": str(ROOT / "target/flwdir")}
-        seconds, areas = json.loads(subprocess.run(command, env=env, capture_output=True, check=True).stdout)
-    return seconds, areas
+        seconds, rows = json.loads(subprocess.run(command, env=env, capture_output=True, check=True).stdout)
+    outlets = np.array(rows)
+    outlets[:, :2] = data.transform(outlets[:, :2], int(source.GetSpatialRef().GetAuthorityCode(None)), 4326)
+    return seconds, outlets[np.argsort(-outlets[:, 2])]
 
 
 def layer(db: Database, name: str, grid: str) -> Any:
@@ -45,6 +49,16 @@ def layer(db: Database, name: str, grid: str) -> Any:
     return db.value(query, grid, grid, files.raster(db, data.path(name)))
 
 
-def largest_basins(db: Database, dem: str) -> list[float]:
-    query = "SELECT area FROM dggs_basins(%s) AS b, dggs_zonal_stats(b, dggs_calc('least(a, 6)', b)) ORDER BY zone"
-    return db.column(query, dem)[:5]
+def differences(db: Database, dem: str, peer: Any) -> tuple[Any, Any]:
+    """By what share our five largest basins exceed the peer's: by their rank, and by all that leaves at their mouths.
+
+    Whether two rivers meet just inside or just outside the DEM's edge is a tie, which only the first shows.
+    """
+    query = """SELECT ST_X(p), ST_Y(p), area FROM dggs_streams(%s, 1e5), ST_EndPoint(geom) AS p
+               WHERE downstream IS NULL ORDER BY area DESC"""
+    ours = np.array(db.rows(query, dem))
+
+    def at_mouths(outlets: Any) -> Any:
+        return np.array([outlets[np.hypot(*(outlets[:, :2] - mouth[:2]).T) < MOUTH, 2].sum() for mouth in peer[:5]])
+
+    return ours[:5, 2] / peer[:5, 2] - 1, at_mouths(ours) / at_mouths(peer) - 1
