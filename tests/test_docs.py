@@ -5,6 +5,8 @@ import re
 import pytest
 
 import reference
+from dggs_load import command, options
+from dggs_load.store import Store
 from harness import ROOT, files, synthetic
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -23,10 +25,13 @@ def test_links_lead_somewhere(page):
 
 @pytest.fixture(scope="module")
 def farm(server, tmp_path_factory):
-    """The tables that the tutorial loads, owned by a role without superuser rights, and a synthetic log."""
+    """What the tutorial loads, and plain tables of the same, owned by a role without superuser rights."""
     db = server.create("farm")
     field, seasons, dem = synthetic.farm(tmp_path_factory.mktemp("farm"), 0.5)
-    db.rows("CREATE ROLE farmer LOGIN; GRANT CREATE ON SCHEMA public TO farmer; SET ROLE farmer")
+    db.rows("CREATE ROLE farmer LOGIN; GRANT CREATE ON SCHEMA public TO farmer")
+    db.rows("GRANT CREATE ON DATABASE farm TO farmer; SET ROLE farmer; BEGIN")
+    command.load(options.parse(list(map(str, [field, *seasons, dem]))), Store(db.connection, "farm"), print)
+    db.rows("COMMIT")
     db.rows("CREATE TABLE field AS SELECT %s::geometry AS geom", files.geometry(db, field))
     db.rows("CREATE TABLE fields AS SELECT 'Home' AS name, geom FROM field")
     db.rows(
