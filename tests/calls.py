@@ -69,6 +69,7 @@ USUAL = {
     "dggs_quantize_agg band": "1",
     "dggs_sampling_plan start": of_farm("ST_Centroid(field)"),
     "swath": "20",
+    "dggs_depressions elevation": "(SELECT dggs_layer_agg(c, c <-> cell) FROM farm, dggs_disk(cell, 3) AS c)",
     "outlet": of_farm("ST_Centroid(field)"),
     "dggs_position_index radius": "50",
     "dggs_streams min_area": "1000",

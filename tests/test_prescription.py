@@ -70,7 +70,11 @@ def test_limits_and_total(db, grid, options):
 def test_a_real_field_keeps_the_wanted_total_and_a_machines_width(db, name):
     field = fields.load(db, name)
     rates = db.value(
-        "SELECT dggs_calc('120 * a / ' || mean, l) FROM CAST(%s AS dggs_layer) l, dggs_stats(l)", field.layers[0]
+        (
+            "SELECT dggs_calc(format('120 + 20 * (a - %%s) / %%s', mean, stddev), l) "
+            "FROM CAST(%s AS dggs_layer) l, dggs_stats(l)"
+        ),
+        field.layers[0],
     )
     wanted = db.value("SELECT mean FROM dggs_stats(%s::dggs_layer, %s::geometry)", rates, field.boundary)
     levels, areas, amounts = prescribe(db, rates, field.boundary, field.local(db))

@@ -197,6 +197,8 @@ def test_a_conflict_with_recovery_ends_the_work_within_a_second(stormy):
             time.sleep(1)
             primary.rows("BEGIN; LOCK plots; SELECT txid_current(); CREATE TABLE flushed (); COMMIT")
             assert isinstance(running.exception(timeout=1), psycopg2.errors.SerializationFailure)
-        assert standby.value("SELECT 1") == 1
+        # PostgreSQL may end the connection too, if it signals the conflict again.
+        assert cluster.Database(stormy.home, "storm", port=5433).value("SELECT 1") == 1
+        assert not CRASH.search((stormy.home / "standby.log").read_text())
     finally:
         stormy.as_owner("pg_ctl", "-D", data, "-m", "immediate", "-w", "stop")

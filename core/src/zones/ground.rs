@@ -80,6 +80,8 @@ impl Ground {
             }
         }
         let centers = positions.iter().map(ellipsoid::to_metres).collect();
+        // No field is wider than its cells in a row.
+        let width = width.min(2.0 * side * cells.len() as f64);
         Ok(Self { graph, centers, rim, side, min_area: units(AREA_MARGIN * min_area) as i64, width })
     }
 

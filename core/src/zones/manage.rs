@@ -229,11 +229,11 @@ fn search(
     work: &Work,
 ) -> Result<Vec<Class>> {
     let stop = work.stop;
-    let k_means = |sample: &[&[f64]]| {
+    let k_means = |sample: &[&[f64]], zones: usize| {
         Centres::k_means(sample, zones, STARTS, &mut ChaCha8Rng::seed_from_u64(seed as u64), stop)
     };
     let sample = features.sample(FITTED);
-    let centres = k_means(&sample)?;
+    let centres = k_means(&sample, zones)?;
     let within = centres.error(&sample) / sample.len() as f64;
     let run = |&(widths, blur): &(f64, f64)| {
         let border_price = ground.border_price(widths * scale * within);
@@ -243,8 +243,9 @@ fn search(
         }
         let rounds = (blur * (ground.min_area / CELL_AREA) as f64).min(MOST_BLURS) as usize;
         let blurred = features.blurred(&ground.graph, rounds, stop)?;
-        search.labelling.classes =
-            Search::new(ground, &blurred, k_means(&blurred.sample(FITTED))?, 0.0, stop)?.labelling.classes;
+        // Blurring makes new values, but the start must have no more zones than the search.
+        let start = k_means(&blurred.sample(FITTED), centres.len())?;
+        search.labelling.classes = Search::new(ground, &blurred, start, 0.0, stop)?.labelling.classes;
         search.run(0)
     };
     let tries = &TRIES[..(TRIED_CELLS / features.cells.len()).clamp(2, TRIES.len())];
