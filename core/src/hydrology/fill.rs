@@ -86,7 +86,8 @@ impl Rings {
                 for next in self.of(at).iter().map(|&next| next as usize) {
                     if reached[next] {
                         continue;
-                    } else if heights[next] >= heights[at] {
+                    }
+                    if heights[next] >= heights[at] {
                         reached[next] = true;
                         slope.push_back(next);
                     } else {
@@ -102,7 +103,8 @@ impl Rings {
             for next in self.of(at).iter().map(|&next| next as usize) {
                 if std::mem::replace(&mut reached[next], true) {
                     continue;
-                } else if filled[next] <= filled[at] {
+                }
+                if filled[next] <= filled[at] {
                     filled[next] = filled[at];
                     flooded.push(next);
                 } else {
