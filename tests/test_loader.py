@@ -27,6 +27,8 @@ SPELLINGS = {
     "a sep line and a title": f"sep=;\nHarvest 2024\n\n{SEMICOLONS}\n;;;;;\n".encode(),
     "a units row": TEXT.replace(" (kg/ha),Swath (ft)", ",Swath\ndeg,deg,,,kg/ha,ft").encode(),
     "minus signs and thousands": SEMICOLONS.replace("-93", "\u221293").replace("9100", "9,100").encode(),
+    "units twice": TEXT.replace("(ft)", "(ft)\n-,-,-,-,kg/ha,-").encode(),
+    "wide brackets": TEXT.replace("(", "\uff08").replace(")", "\uff09").encode(),
     "other dates": TEXT.replace("2024-10-23", "10/23/2024").replace("2024-10-24", "24 Oct 2024").encode(),
 }
 REAL = {

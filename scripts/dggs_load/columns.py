@@ -73,6 +73,7 @@ def plain(text: str) -> str:
 
 def readings(name: str, role: str) -> list[tuple[str, str | None]]:
     """The ways to read a column's name as a stem and a unit."""
+    name = unicodedata.normalize("NFKC", name)
     ways: list[tuple[str, str | None]] = [(plain(name), None)]
     if bracket := re.fullmatch(r"(.*)[(\[](.*)[)\]]", name):
         ways.append((plain(bracket[1]), unit_name(bracket[2]) or None))

@@ -101,7 +101,9 @@ def with_header(rows: list[list[str]], options: Options) -> Table:
         header, below = heads[0], rows[start + 1 : first]
         units = below.pop(0) if below and not any(map(values.is_number, below[0])) else []
         header = [
-            f"{name} ({unit.strip('()[]')})" if unit else name
+            name
+            if values.is_blank(unit.strip("()[]")) or name.endswith((")", "]"))
+            else f"{name} ({unit.strip('()[]')})"
             for name, unit in zip(header, units + [""] * len(header), strict=False)
         ]
         notes = [f"skipped {start} title row(s)"] * (start > 0) + ["took the second row for units"] * bool(units)
