@@ -7,13 +7,11 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from osgeo import gdal
 
-from harness import classmaps, data, exact, files, flwdir, gstat, harvests, site_twin, soils, synthetic, tracks
+from harness import classmaps, data, files, flwdir, gstat, harvests, site_twin, soils, synthetic, tracks
 from harness.cluster import Database
+from races import VARIOGRAM
 from timing import Row, Timer, counting, serial, timed
-
-VARIOGRAM = {"model": "exponential", "nugget": 0.001, "psill": 2, "range": 450}
 
 
 def floor(db: Database, work: str, query: str) -> Row:
@@ -61,28 +59,10 @@ def distance(db: Database) -> Iterator[Row]:
             )
 
 
-def warp(source: object, outputs: int, method: str) -> Timer:
-    """To an equal-area projection, as ours is."""
-    side = int(outputs**0.5)
-    return timed(
-        lambda: gdal.Warp(
-            "",
-            source,
-            format="MEM",
-            dstSRS="EPSG:6933",
-            width=side,
-            height=side,
-            resampleAlg=method,
-            outputType=gdal.GDT_Float64,
-        ),
-        side**2,
-    )
-
-
 def raster(db: Database) -> Iterator[Row]:
     for title, name in [("Mount Hood", "lf_elev_220_mt_hood_utm.tif"), ("SRTM", "srtm_N00E010.tif")]:
         path = data.path(f"dem-large/{name}")
-        source, rast = gdal.Translate("", str(path), format="MEM"), files.raster(db, path)
+        rast = files.raster(db, path)
         db.rows(
             "DROP TABLE IF EXISTS dem, tiles, centers; CREATE TABLE dem (rast raster); "
             "ALTER TABLE dem ALTER rast SET STORAGE external"
@@ -100,16 +80,7 @@ def raster(db: Database) -> Iterator[Row]:
                        JOIN tiles ON ST_ConvexHull(rast) && q"""
         yield Row(work, counting(db, query), "`ST_Value`", serial(db, peer), True, 40)
         yield floor(db, work, query)
-        yield Row(work, counting(db, query), "`gdalwarp`", warp(source, db.value(query), "bilinear"), True)
     yield tenfold(work, counting(db, query), counting(db, "SELECT count(*) FROM dem, dggs_quantize(rast, 14)"))
-    for grid, level, target in [("disdyakis", 14, 2), ("isea3h", 18, None)]:
-        mean = f"SELECT count(*) FROM dem, dggs_quantize(rast, {level}, '{grid}', 'mean')"
-        side = int((10 * db.value(mean)) ** 0.5)
-        resized = gdal.Translate("", source, format="MEM", width=side, height=side, resampleAlg="bilinear")
-        db.rows("UPDATE dem SET rast = %s", files.raster_text(resized.ReadAsArray(), resized.GetGeoTransform(), 4326))
-        work = f"`mean`, SRTM at ten pixels to a cell, `{grid}`"
-        average = warp(resized, db.value(mean), "average")
-        yield Row(work, counting(db, mean), "`gdalwarp -r average`", average, False, target)
 
 
 def globe(db: Database) -> Iterator[Row]:
@@ -125,25 +96,12 @@ def globe(db: Database) -> Iterator[Row]:
 
 def layers(db: Database) -> Iterator[Row]:
     path = data.path("dem-large/lf_elev_220_mt_hood_utm.tif")
-    source = gdal.Translate("", str(path), format="MEM")
     db.rows("CREATE TABLE dem AS SELECT %s::raster AS rast", files.raster(db, path))
     for name, level in [("large", 17), ("small", 15)]:
         db.rows(
             f"CREATE TABLE {name} AS SELECT dggs_layer_agg(cell, value) AS l FROM dem, dggs_quantize(rast, {level})"
         )
-    side = int(db.value("SELECT dggs_count(l) FROM large") ** 0.5)
-    source = gdal.Translate(
-        "", source, format="MEM", width=side, height=side, outputType=gdal.GDT_Float32, resampleAlg="bilinear"
-    )
     slope = counting(db, "SELECT dggs_count(dggs_slope(l)) FROM large")
-    yield Row(
-        "Slope, Mount Hood",
-        slope,
-        "`gdaldem slope`",
-        timed(lambda: gdal.DEMProcessing("", source, "slope", format="MEM"), side**2),
-        False,
-        3,
-    )
     postgis = "SELECT ST_Width(s) * ST_Height(s) FROM dem, ST_Slope(ST_Resize(rast, 150, 150)) AS s"
     yield Row("Slope, Mount Hood", slope, "`ST_Slope`", serial(db, postgis), True, 10)
     yield tenfold("Slope, Mount Hood", slope, counting(db, "SELECT dggs_count(dggs_slope(l)) FROM small"))
@@ -168,7 +126,7 @@ def layers(db: Database) -> Iterator[Row]:
 
 def plots(db: Database) -> Iterator[Row]:
     db.rows(
-        """CREATE TABLE plots AS SELECT g, ST_AsRaster(g, 10.0, 10.0) AS rast
+        """CREATE TABLE plots AS SELECT g
            FROM generate_series(0, 99) AS i, generate_series(0, 99) AS j,
                ST_MakeEnvelope(5e5 + 150 * i, 5e6 + 150 * j, 500100 + 150 * i, 5000100 + 150 * j, 32632) AS g;
                    ANALYZE plots"""
@@ -178,14 +136,6 @@ def plots(db: Database) -> Iterator[Row]:
         "SELECT count(*) FROM dggs_distance_transform((SELECT ST_Collect(g) FROM plots), 1, 19)",
     )
     yield Row("Distance, 10,000 plots of 1 ha", counting(db, each), "one call for all", counting(db, once), False)
-    peer = "SELECT count(ST_Transform(geom, 4326)) FROM (TABLE plots LIMIT 500) AS p, ST_PixelAsCentroids(rast)"
-    yield Row(
-        "`bilinear`, 10,000 plots of 1 ha",
-        counting(db, "SELECT count(*) FROM plots, dggs_quantize(rast)"),
-        "`ST_PixelAsCentroids`",
-        serial(db, peer),
-        True,
-    )
 
 
 def tiles(db: Database) -> Iterator[Row]:
@@ -239,12 +189,10 @@ def algebra(db: Database) -> Iterator[Row]:
            ST_Point(500100 + 170 * (n %% 45), 4999900 - 170 * (n / 45), %s) AS p""",
         32631,
     )
-    peer = exact.means(pixels, transform, db.column("SELECT ST_AsGeoJSON(geom) FROM plots"))
     small, large = (
         counting(db, f"SELECT count(mean) FROM {name}, plots, dggs_stats(a, geom)") for name in ("small", "large")
     )
-    yield Row("Means of 2,000 plots of 1 ha", small, "exactextract", timed(peer, 2000), True, 1, "plot")
-    yield tenfold("The same in a layer of ten million cells", large, small, unit="plot")
+    yield tenfold("Means of 2,000 plots in a layer of ten million cells", large, small, unit="plot")
 
 
 def geostatistics(db: Database) -> Iterator[Row]:
@@ -262,9 +210,8 @@ def geostatistics(db: Database) -> Iterator[Row]:
         return lambda: float(gstat.run(log.xyz, centers, code)) / len(centers)
 
     variogram = json.dumps(VARIOGRAM)
-    for neighbors in (16, 32):
-        ours = counting(db, "SELECT count(*) FROM log, dggs_krige(g, 20, NULL, %s, %s)", variogram, neighbors)
-        yield Row(f"Kriging, Ohio planter, {neighbors} neighbours", ours, "gstat", peer(f"nmax = {neighbors}"), True, 6)
+    ours = counting(db, "SELECT count(*) FROM log, dggs_krige(g, 20, NULL, %s, 32)", variogram)
+    yield Row("Kriging, Ohio planter, 32 neighbours", ours, "gstat", peer("nmax = 32"), True, 6)
     ours = counting(
         db, "SELECT sum(dggs_count(layer)) / 50 FROM log, dggs_simulate(g, 20, NULL, %s, realizations => 50)", variogram
     )
@@ -354,19 +301,18 @@ def harvest(db: Database) -> Iterator[Row]:
     yield tenfold("Yield map, a million readings, synthetic", timers[0], timers[1], 1.5, "point", 1)
 
 
-def water(db: Database) -> Iterator[Row]:
+def routing(db: Database) -> Iterator[Row]:
     name = flwdir.DEMS[0]
     db.rows("CREATE TABLE mountains AS SELECT %s::dggs_layer AS dem", flwdir.layer(db, name, "disdyakis"))
     query = "SELECT dggs_count(dggs_flow_accumulation(dggs_fill_sinks(dem), 'single')) FROM {}".format
     ours = counting(db, query("mountains"))
-    yield Row("Filling, routing and accumulating, Mackay", ours, "pyflwdir", lambda: flwdir.route(name)[0], True, 1)
     db.rows(
         """CREATE TABLE valley AS
            SELECT dggs_layer_agg(cell, value) AS dem FROM (
                SELECT u.* FROM mountains, dggs_unnest(dem) AS u LIMIT (SELECT dggs_count(dem) / 10 FROM mountains)
            ) AS tenth"""
     )
-    yield tenfold("The same", ours, counting(db, query("valley")), 1.5)
+    yield tenfold("Filling, routing and accumulating, Mackay", ours, counting(db, query("valley")), 1.5)
 
 
 def zones(db: Database) -> Iterator[Row]:
@@ -440,7 +386,7 @@ GROUPS = [
     geostatistics,
     surfaces,
     harvest,
-    water,
+    routing,
     zones,
     sites,
     generalization,

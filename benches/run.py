@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import cases
+import races
 from harness import ROOT, cluster, data
 from timing import Row, Timer
 
@@ -83,7 +84,7 @@ def main() -> None:
         + "|"
     )
     with cluster.throwaway(["max_wal_size = 8GB", "autovacuum = off"]) as server:
-        for group in [group for group in cases.GROUPS if is_wanted(group.__name__)]:
+        for group in [group for group in races.GROUPS + cases.GROUPS if is_wanted(group.__name__)]:
             db = server.create(group.__name__)
             for row in group(db):
                 report(db, row)

@@ -254,7 +254,7 @@ def water(server: Cluster, db: Database) -> None:
 
 def basins(server: Cluster, db: Database) -> None:
     for name in flwdir.DEMS:
-        peer = flwdir.route(name)[1]
+        peer = flwdir.outlets(name)
         for grid in ("disdyakis", "isea3h", "h3"):
             found = flwdir.differences(db, flwdir.layer(db, name, grid), peer)
             row(name, grid, *(" ".join(f"{100 * share:+.1f}" for share in shares) for shares in found))

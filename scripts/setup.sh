@@ -94,10 +94,10 @@ if wants peers && [[ ! -d target/peers/exactextract ]]; then
     target/pip/bin/pip install --quiet --no-deps --target target/peers exactextract==0.3.0
 fi
 
-if wants peers && [[ ! -d target/flwdir/pyflwdir ]]; then
-    echo "Installing with pip, into target/flwdir: pyflwdir" >&2
+if wants peers && [[ ! -d target/isolated/h3ronpy ]]; then
+    echo "Installing with pip, into target/isolated: pyflwdir, h3ronpy" >&2
     "$PYTHON" -m venv target/pip
-    target/pip/bin/pip install --quiet --target target/flwdir pyflwdir==0.6.0
+    target/pip/bin/pip install --quiet --target target/isolated pyflwdir==0.6.0 h3ronpy==0.22.0 pyarrow==21.0.0
 fi
 
 if wants peers && [[ ! -d target/peers/node_modules/isoxml ]]; then

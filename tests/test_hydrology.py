@@ -117,7 +117,7 @@ def test_level_ground_few_cells_holes_and_islands(db, grid, formula, radius):
 
 @pytest.mark.peers
 def test_the_largest_basins_of_a_real_dem_are_those_of_pyflwdir(db):
-    peer = flwdir.route(flwdir.DEMS[0])[1]
+    peer = flwdir.outlets(flwdir.DEMS[0])
     for grid in ("disdyakis", "isea3h"):
         by_rank, by_mouth = flwdir.differences(db, flwdir.layer(db, flwdir.DEMS[0], grid), peer)
         assert abs(by_rank[0]) < 0.02 and np.abs(by_mouth).max() < 0.02

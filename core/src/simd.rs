@@ -5,7 +5,7 @@
 //! reorders floating-point operations, so all versions give the same bits.
 
 use std::cell::Cell;
-use std::f64::consts::LOG2_E;
+use std::f64::consts::{FRAC_PI_8, LOG2_E, SQRT_2};
 
 use multiversion::multiversion;
 
@@ -62,4 +62,33 @@ pub fn decay(x: f64) -> f64 {
     let rounded = x * LOG2_E + ROUND;
     let rest = x - (rounded - ROUND) * std::f64::consts::LN_2;
     polynomial(rest, &SERIES) * f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52)
+}
+
+/// `atan(x)` for `x >= 0`, within 1e-15 of it, without a branch or a call. NaN stays NaN.
+#[inline(always)]
+pub fn arctangent(x: f64) -> f64 {
+    const SERIES: [f64; 11] = {
+        let mut series = [0.0; 11];
+        let mut k = 0;
+        while k < 11 {
+            series[k] = if k % 2 == 0 { 1.0 } else { -1.0 } / (2 * k + 1) as f64;
+            k += 1;
+        }
+        series
+    };
+    // The tangent of a right angle, as nearly as matters.
+    const UPRIGHT: f64 = 1e30;
+    // The tangents of the odd sixteenths of a half turn, and of the eighth between each and the next.
+    const SECTORS: [(f64, f64); 4] =
+        [(0.198_912_367_379_658, SQRT_2 - 1.0), (0.668_178_637_919_298_9, 1.0), (1.496_605_762_665_489, SQRT_2 + 1.0), (5.027_339_492_125_848, UPRIGHT)];
+    // Turning back by the nearest eighth leaves an angle for which the series is short.
+    let mut tangent = 0.0;
+    let mut angle = 0.0;
+    for (start, middle) in SECTORS {
+        tangent = if x > start { middle } else { tangent };
+        angle += if x > start { FRAC_PI_8 } else { 0.0 };
+    }
+    let x = if x > UPRIGHT { UPRIGHT } else { x };
+    let rest = (x - tangent) / (1.0 + x * tangent);
+    angle + rest * polynomial(rest * rest, &SERIES)
 }

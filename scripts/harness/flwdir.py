@@ -1,45 +1,40 @@
-"""Runs pyflwdir, the peer of our routing, in a process of its own since it brings its own NumPy."""
+"""Runs pyflwdir, the peer of our routing."""
 
-import json
-import os
-import subprocess
-import sys
-import tempfile
 from typing import Any
 
 import numpy as np
 
-from . import ROOT, data, files
+from . import data, files, isolated
 from .cluster import Database
 
 DEMS = ["dem-mackay/mackay.tif", "dem-large/lf_elev_220_mt_hood_utm.tif", "dem-large/srtm_N00E010.tif"]
 # Outlets within so many degrees, some 300 m, are one mouth.
 MOUTH = 0.003
 SCRIPT = """
-import json, sys, time, affine, numpy, pyflwdir
-heights, frame = numpy.load(sys.argv[1]), affine.Affine.from_gdal(*json.loads(sys.argv[2]))
+import affine, pyflwdir
+frame = affine.Affine.from_gdal(*arguments[0])
 def route(heights):
     flow = pyflwdir.from_dem(heights, transform=frame, latlon=frame.a < 0.01)
     return flow, flow.upstream_area("m2")
-route(heights[:50, :50].copy())
-start = time.perf_counter()
-flow, areas = route(heights)
-seconds = (time.perf_counter() - start) / (heights != -9999).sum()
-print(json.dumps([seconds, numpy.c_[(*flow.xy(flow.idxs_pit), areas.flat[flow.idxs_pit])].tolist()]))
+(flow, areas), seconds = timed(route)
+outlets = numpy.c_[(*flow.xy(flow.idxs_pit), areas.flat[flow.idxs_pit])].tolist()
+filled = pyflwdir.dem.fill_depressions(pixels)[0][pixels != -9999]
+result = [seconds / len(filled), outlets, float(filled.mean(dtype="f8"))]
 """
 
 
-def route(name: str) -> tuple[float, Any]:
-    """The seconds for each pixel, and for each outlet, the largest first: longitude, latitude and square metres."""
+def accumulate(heights: Any, transform: Any) -> tuple[float, Any, float]:
+    """The seconds for each pixel; each outlet's x, y and square metres; and the mean height once sinks are filled."""
+    seconds, outlets, filled = isolated.run(SCRIPT, np.nan_to_num(heights, nan=-9999).astype("f4"), transform)
+    return seconds, np.array(outlets), filled
+
+
+def outlets(name: str) -> Any:
+    """Of a DEM, the largest first: longitude, latitude and square metres."""
     source = files.open_raster(data.path(name))
-    with tempfile.NamedTemporaryFile(suffix=".npy") as file:
-        np.save(file.name, np.nan_to_num(files.read_pixels(source), nan=-9999).astype("f4"))
-        command = [sys.executable, "-c", SCRIPT, file.name, json.dumps(source.GetGeoTransform())]
-        env = os.environ | {"PYTHONPATH": str(ROOT / "target/flwdir")}
-        seconds, rows = json.loads(subprocess.run(command, env=env, capture_output=True, check=True).stdout)
-    outlets = np.array(rows)
-    outlets[:, :2] = data.transform(outlets[:, :2], int(source.GetSpatialRef().GetAuthorityCode(None)), 4326)
-    return seconds, outlets[np.argsort(-outlets[:, 2])]
+    found = accumulate(files.read_pixels(source), source.GetGeoTransform())[1]
+    found[:, :2] = data.transform(found[:, :2], int(source.GetSpatialRef().GetAuthorityCode(None)), 4326)
+    return found[np.argsort(-found[:, 2])]
 
 
 def layer(db: Database, name: str, grid: str) -> Any:

@@ -19,6 +19,9 @@ const BLOCKS: usize = 512;
 /// So many are kept for threads that unwind: three for each of the most that `dggs.threads` allows.
 const UNWINDING_BLOCKS: usize = 192;
 
+/// A block of so many bytes holds at least one huge page.
+const LARGE_BYTES: usize = 4 << 20;
+
 #[repr(align(4096))]
 struct Spare(UnsafeCell<[[u8; BLOCK_BYTES]; BLOCKS]>);
 
@@ -50,6 +53,20 @@ fn spare_block(layout: Layout) -> *mut u8 {
     block.map_or(null_mut(), |block| SPARE.0.get().cast::<u8>().wrapping_add(block * BLOCK_BYTES))
 }
 
+/// Asks Linux for huge pages behind a large block. Touching fresh small ones takes longer than most work on them.
+#[inline]
+pub(super) fn with_huge_pages(pointer: *mut u8, size: usize) -> *mut u8 {
+    #[cfg(target_os = "linux")]
+    if size >= LARGE_BYTES && !pointer.is_null() {
+        // SAFETY: this is only advice, for pages that are mapped. `sysconf` reads a constant.
+        unsafe {
+            let before = pointer.addr() % libc::sysconf(libc::_SC_PAGESIZE) as usize;
+            libc::madvise(pointer.wrapping_sub(before).cast(), before + size, libc::MADV_HUGEPAGE);
+        }
+    }
+    pointer
+}
+
 #[inline]
 fn block_of(pointer: *mut u8) -> Option<usize> {
     let block = pointer.addr().wrapping_sub(SPARE.0.get().addr()) / BLOCK_BYTES;
@@ -62,7 +79,7 @@ unsafe impl GlobalAlloc for Allocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller's promises are passed on.
         let pointer = unsafe { System.alloc(layout) };
-        if pointer.is_null() { spare_block(layout) } else { pointer }
+        if pointer.is_null() { spare_block(layout) } else { with_huge_pages(pointer, layout.size()) }
     }
 
     #[inline]
@@ -71,7 +88,7 @@ unsafe impl GlobalAlloc for Allocator {
         unsafe {
             let pointer = System.alloc_zeroed(layout);
             if !pointer.is_null() {
-                return pointer;
+                return with_huge_pages(pointer, layout.size());
             }
             let block = spare_block(layout);
             if !block.is_null() {
@@ -97,7 +114,7 @@ unsafe impl GlobalAlloc for Allocator {
             let grown =
                 if block_of(pointer).is_none() { System.realloc(pointer, layout, size) } else { null_mut() };
             if !grown.is_null() {
-                return grown;
+                return with_huge_pages(grown, size);
             }
             let moved = self.alloc(Layout::from_size_align_unchecked(size, layout.align()));
             if !moved.is_null() {

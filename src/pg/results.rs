@@ -76,7 +76,8 @@ pub(super) fn varlena(len: usize, fill: impl FnOnce(&mut [u8])) -> Result<Option
     }
     // SAFETY: the allocation has room for the header and `len` zeroed bytes.
     unsafe {
-        let datum = pg_sys::palloc0(VARLENA_HEADER + len).cast::<u8>();
+        let datum = super::memory::with_huge_pages(pg_sys::palloc(VARLENA_HEADER + len).cast(), len);
+        datum.write_bytes(0, VARLENA_HEADER + len);
         pgrx::set_varsize_4b(datum.cast(), (VARLENA_HEADER + len) as i32);
         fill(std::slice::from_raw_parts_mut(datum.add(VARLENA_HEADER), len));
         Ok(Some(datum.into()))

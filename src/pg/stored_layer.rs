@@ -3,11 +3,13 @@
 use dggs_core::Result;
 use dggs_core::layer::Layer;
 use dggs_core::layer::format::{Header, Stored};
+use dggs_core::layer::partial::PartialLayer;
 use pgrx::pg_sys::{self, Datum};
 use pgrx::varlena::varlena_to_byte_slice;
 
 use super::args::with_bytes;
 use super::memo::{site, toast_pointer};
+use super::paged_layer::Streamed;
 use super::results::varlena;
 use super::{Arg, Call, FromSql, Halt, Reply, Reuse, Signature, Value, work};
 
@@ -21,8 +23,13 @@ impl FromSql for Layer {
     const REUSE: Reuse = Reuse::Worthwhile;
 
     unsafe fn from_sql(datum: Datum) -> Reply<Self> {
-        // SAFETY: a layer has variable length.
-        Ok(unsafe { with_bytes(datum, |bytes| Stored::new(bytes)?.unpack(&work())) }?)
+        // SAFETY: the datum is a layer, which has variable length.
+        Ok(unsafe {
+            match Streamed::new(datum) {
+                Some(bytes) => PartialLayer::new(&bytes)?.unpack(&work()),
+                None => with_bytes(datum, |bytes| Stored::new(bytes)?.unpack(&work())),
+            }
+        }?)
     }
 }
 

@@ -59,8 +59,9 @@ pub fn layer(shape: &Shape, options: &DistanceOptions, work: &Work) -> Result<La
         ));
     }
     options.max_distance.map(|max| check::non_negative("max_distance", max)).transpose()?;
-    work.check_layer(estimate(shape, options)?, options.target)?;
-    let mut builder = LayerBuilder::new(options.target);
+    let cells = estimate(shape, options)?;
+    work.check_layer(cells, options.target)?;
+    let mut builder = LayerBuilder::for_about(options.target, cells);
     transform(shape, options, work, |batch| {
         builder.extend(batch);
         work.check_layer(builder.count() as f64, options.target)

@@ -12,7 +12,7 @@ use super::icosahedron::Orientation;
 use super::mesh::Place;
 use super::outline::{STEPS, trace};
 use super::projection::Projection;
-use super::{Bounds, Grid, Mesh, Neighbors, Ring, Shares};
+use super::{Bounds, Flat, Grid, Mesh, Neighbors, Ring, Shares};
 use crate::geometry::ellipsoid::{AUTHALIC_RADIUS, EARTH_AREA};
 use crate::geometry::{Cap, Points, Vec3};
 use crate::simd::vectorized;
@@ -138,8 +138,16 @@ impl Grid for Disdyakis {
         120 << (2 * (res - 1))
     }
 
-    fn locate(&self, res: u8, p: Vec3) -> u64 {
-        let (face, weights) = self.projection.forward(p);
+    fn is_seamless(&self, cap: Cap) -> bool {
+        self.projection.is_seamless(cap)
+    }
+
+    fn flatten(&self, p: Vec3) -> Flat {
+        let (facet, weights) = self.projection.forward(p);
+        Flat { facet, at: [weights[0], weights[1]] }
+    }
+
+    fn locate_flat(&self, res: u8, Flat { facet: face, at: weights }: Flat) -> u64 {
         let n = 1_i64 << (res - 1);
         let a = weights[0] * n as f64;
         let b = weights[1] * n as f64;

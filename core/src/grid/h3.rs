@@ -1,10 +1,13 @@
 //! Uber's H3, through the h3o crate. An index is the base cell and the digits, read as a number in base 7.
 
+use std::sync::LazyLock;
+
 use arrayvec::ArrayVec;
 use h3o::{CellIndex, DirectedEdgeIndex, LatLng, Resolution};
 
 use super::outline::{STEPS, trace};
-use super::{Grid, Neighbors, Shares};
+use super::seams::{self, Seams};
+use super::{Flat, Grid, Neighbors, Shares};
 use crate::geometry::ellipsoid::{AUTHALIC_RADIUS, EARTH_AREA, to_authalic};
 use crate::geometry::{Cap, Vec3};
 
@@ -16,6 +19,23 @@ const BASE_RADIUS: f64 = 0.2206;
 const INSET: f64 = 0.1;
 
 pub struct H3;
+
+/// H3 projects each face of an icosahedron from the middle of the globe. Its pentagons lie on the vertices.
+struct Faces {
+    centers: Vec<Vec3>,
+    seams: Seams,
+}
+
+static FACES: LazyLock<Faces> = LazyLock::new(|| {
+    let vertices: Vec<Vec3> = Resolution::Zero.pentagons().map(|cell| to_vector(cell.into())).collect();
+    let edges: Vec<[usize; 2]> = seams::edges(&vertices).collect();
+    let mut centers = Vec::new();
+    for &[a, b] in &edges {
+        let third = (0..b).filter(|&c| edges.contains(&[a, c]) && edges.contains(&[b, c]));
+        centers.extend(third.map(|c| (vertices[a] + vertices[b] + vertices[c]).unit()));
+    }
+    Faces { centers, seams: Seams::new(&vertices) }
+});
 
 /// H3's numbers for a cell's edges, counter-clockwise.
 const TURN: [u8; 6] = [2, 3, 1, 5, 4, 6];
@@ -88,6 +108,22 @@ impl Grid for H3 {
         let [lon, lat] = p.to_radians();
         let position = LatLng::from_radians(lat, lon).expect("positions are finite");
         from_h3(position.to_cell(Resolution::try_from(res).expect("the resolution is in range")))
+    }
+
+    fn is_seamless(&self, cap: Cap) -> bool {
+        FACES.seams.miss(cap)
+    }
+
+    fn flatten(&self, p: Vec3) -> Flat {
+        let nearness = FACES.centers.iter().map(|center| center.dot(p)).enumerate();
+        let (facet, height) = nearness.max_by(|a, b| a.1.total_cmp(&b.1)).expect("there are faces");
+        let (east, north) = FACES.centers[facet].east_north();
+        Flat { facet, at: [p.dot(east) / height, p.dot(north) / height] }
+    }
+
+    fn locate_flat(&self, res: u8, Flat { facet, at: [x, y] }: Flat) -> u64 {
+        let (east, north) = FACES.centers[facet].east_north();
+        self.locate(res, (FACES.centers[facet] + east * x + north * y).unit())
     }
 
     fn center(&self, res: u8, index: u64) -> Vec3 {

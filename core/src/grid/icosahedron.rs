@@ -59,7 +59,7 @@ pub struct Triangle {
 }
 
 pub struct Icosahedron {
-    vertices: [Vec3; 12],
+    pub vertices: [Vec3; 12],
     centers: [Vec3; 20],
 }
 

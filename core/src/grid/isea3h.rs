@@ -19,7 +19,7 @@ use super::isea3h_ids::IdScheme;
 use super::kind::APERTURE_3;
 use super::outline::{STEPS, trace};
 use super::projection::Projection;
-use super::{Grid, Mesh, Neighbors, Shares};
+use super::{Flat, Grid, Mesh, Neighbors, Shares};
 use crate::geometry::ellipsoid::EARTH_AREA;
 use crate::geometry::{Cap, Points, Vec3};
 
@@ -259,8 +259,17 @@ impl Grid for Isea3h {
         10 * APERTURE_3.powers[usize::from(res)] + 2
     }
 
-    fn locate(&self, res: u8, p: Vec3) -> u64 {
-        let (triangle, [center, vertex, middle]) = self.projection.forward(p);
+    fn is_seamless(&self, cap: Cap) -> bool {
+        self.projection.is_seamless(cap)
+    }
+
+    fn flatten(&self, p: Vec3) -> Flat {
+        let (facet, weights) = self.projection.forward(p);
+        Flat { facet, at: [weights[0], weights[1]] }
+    }
+
+    fn locate_flat(&self, res: u8, Flat { facet: triangle, at: [center, vertex] }: Flat) -> u64 {
+        let middle = (1.0 - center - vertex).max(0.0);
         let side = side(res);
         let ranked =
             [vertex + 0.5 * middle, 0.5 * middle, 0.0].map(|part| (part + center / 3.0) * side as f64);

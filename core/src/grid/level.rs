@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
-use super::{Bounds, Cell, GridKind, Mesh, Neighbors, Ring, Shares};
+use super::{Bounds, Cell, Flat, GridKind, Mesh, Neighbors, Ring, Shares};
 use crate::geometry::{Cap, Points, Vec3};
 use crate::{Error, Result};
 
@@ -183,6 +183,21 @@ impl Level {
         let step =
             if reach2 < POLE_STEP * POLE_STEP && reach2 > 0.0 { POLE_STEP / reach2.sqrt() } else { 1.0 };
         self.kind.grid().locate(self.res, Vec3::new(p.x * step, p.y * step, p.z))
+    }
+
+    /// See [`Grid::is_seamless`](super::Grid::is_seamless).
+    pub fn is_seamless(self, cap: Cap) -> bool {
+        self.kind.grid().is_seamless(cap)
+    }
+
+    /// See [`Grid::flatten`](super::Grid::flatten).
+    pub fn flatten(self, p: Vec3) -> Flat {
+        self.kind.grid().flatten(p)
+    }
+
+    /// See [`Grid::locate_flat`](super::Grid::locate_flat).
+    pub fn locate_flat(self, point: Flat) -> u64 {
+        self.kind.grid().locate_flat(self.res, point)
     }
 
     /// See [`Grid::center`](super::Grid::center).

@@ -14,14 +14,17 @@ mod icosahedron;
 mod isea3h;
 mod isea3h_ids;
 mod kind;
+pub(crate) mod lattice;
 mod level;
 mod limits;
 mod mesh;
 mod outline;
+pub(crate) mod probes;
 mod projection;
 pub mod ranges;
 #[cfg(test)]
 mod reference_tests;
+mod seams;
 pub mod selectivity;
 #[cfg(test)]
 mod tests;
@@ -46,6 +49,15 @@ pub type Bounds = ArrayVec<(u64, Cap), 7>;
 /// The coarser cells among which a cell's area is shared out, each with its share.
 pub type Shares = ArrayVec<(u64, f64), 3>;
 
+/// A point in the plane of a grid's projection, where its cells are regular.
+#[derive(Clone, Copy)]
+pub struct Flat {
+    /// Each part of the globe between the seams has a plane of its own.
+    pub facet: usize,
+    /// Its coordinates there, along axes that need not be square.
+    pub at: [f64; 2],
+}
+
 /// What an algorithm may know of a grid. Cells are given by resolution and index, and must exist.
 ///
 /// The methods that loops depend on take whole batches, so that one dynamic call serves many cells.
@@ -60,7 +72,18 @@ pub trait Grid: Sync {
     fn count(&self, res: u8) -> u64;
 
     /// The cell that holds `p`.
-    fn locate(&self, res: u8, p: Vec3) -> u64;
+    fn locate(&self, res: u8, p: Vec3) -> u64 {
+        self.locate_flat(res, self.flatten(p))
+    }
+
+    /// Whether the projection is smooth in all of a cap, which then lies in one facet.
+    fn is_seamless(&self, cap: Cap) -> bool;
+
+    /// Projects a position. Within one cell, areas keep their shares.
+    fn flatten(&self, p: Vec3) -> Flat;
+
+    /// [`Self::locate`] of a projected position.
+    fn locate_flat(&self, res: u8, point: Flat) -> u64;
 
     /// A position inside the cell, from which distances are measured and at which rasters are sampled.
     fn center(&self, res: u8, index: u64) -> Vec3;

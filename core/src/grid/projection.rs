@@ -12,7 +12,8 @@
 use std::f64::consts::PI;
 
 use super::icosahedron::{Icosahedron, Orientation, Triangle};
-use crate::geometry::{Points, Vec3, ellipsoid};
+use super::seams::Seams;
+use crate::geometry::{Cap, Points, Vec3, ellipsoid};
 use crate::simd::{polynomial, vectorized};
 
 const HALF_AREA: f64 = PI / 60.0;
@@ -23,6 +24,7 @@ const TINY: f64 = 1e-300;
 
 pub struct Projection {
     icosahedron: Icosahedron,
+    seams: Seams,
     authalic: bool,
     /// A, B and C of each triangle.
     corners: Vec<[Vec3; 3]>,
@@ -59,6 +61,7 @@ impl Projection {
             volume: a.dot(b.cross(d)).abs(),
         };
         Self {
+            seams: Seams::new(&icosahedron.vertices),
             icosahedron,
             authalic: orientation.authalic,
             duals: corners.iter().map(dual).collect(),
@@ -69,6 +72,11 @@ impl Projection {
 
     pub fn corners(&self, triangle: usize) -> [Vec3; 3] {
         self.corners[triangle]
+    }
+
+    pub fn is_seamless(&self, cap: Cap) -> bool {
+        let center = if self.authalic { ellipsoid::to_authalic(cap.center) } else { cap.center };
+        self.seams.miss(Cap { center, ..cap })
     }
 
     /// The triangle that holds `p`, and its barycentric weights of A, B and C in the plane.

@@ -1,121 +1,153 @@
-//! Fills closed depressions, by the priority flood of Barnes, Lehman and Mulla.
+//! Fills closed depressions, on the graph of their passes, after Cordonnier, Bovy and Braun.
+//!
+//! Each cell belongs to the hollow of the pit that it reaches by always stepping to its lowest neighbour. A hollow
+//! fills to the highest pass on its lowest way out. Only that small graph is worked through by one thread.
 //!
 //! Water spills between all cells that touch, as it flows. Across sides alone, a channel on triangles would be dammed
 //! wherever its cells meet at a corner.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::hint::select_unpredictable;
+
+use rustc_hash::FxHashMap;
 
 use crate::Result;
 use crate::layer::{ABSENT, Layer, Patch};
 use crate::work::Work;
 
-/// Two surfaces, a ring, and a place on the shore.
-const BYTES_PER_CELL: f64 = 130.0;
-/// About how long it takes to list a cell's ring.
-const CELL_NANOS: f64 = 60.0;
+/// Two surfaces, a step down, a hollow, and the passes of the roughest ground.
+const BYTES_PER_CELL: f64 = 80.0;
+/// About how long it takes to look at a cell's ring.
+const CELL_NANOS: f64 = 25.0;
+/// The hollow of all cells that drain to the edge of the layer.
+const OUTSIDE: u32 = 0;
 
-/// An integer that sorts as the number does.
-fn sort_key(value: f64) -> i64 {
-    let bits = (value + 0.0).to_bits() as i64;
-    bits ^ ((bits >> 63) as u64 >> 1) as i64
+/// The lowest crossing between two hollows, within one patch.
+struct Pass {
+    height: f64,
+    hollows: [u32; 2],
 }
 
-/// For each cell, the positions of those that it touches.
-#[derive(Default)]
-pub struct Rings {
-    ends: Vec<usize>,
-    links: Vec<u32>,
-    is_at_edge: Vec<bool>,
+/// The position of a place's lowest neighbour, its own in a pit, or [`ABSENT`] at the edge. On a flat, the earlier
+/// cell counts as the lower.
+#[inline(always)]
+fn step_down(patch: &Patch, place: usize) -> u32 {
+    let mut lowest = place;
+    let mut least = patch.values[place];
+    let mut is_at_edge = false;
+    for next in patch.links(place).iter().map(|&next| usize::from(next)) {
+        let height = patch.values[next];
+        is_at_edge |= height.is_nan();
+        lowest = select_unpredictable(height < least, next, lowest);
+        least = if height < least { height } else { least };
+    }
+    if is_at_edge {
+        ABSENT
+    } else if lowest == place {
+        let level = patch.ring(place).filter(|&next| patch.values[next] == least);
+        level.map(|next| patch.positions[next]).fold(patch.positions[place], u32::min)
+    } else {
+        patch.positions[lowest]
+    }
 }
 
-impl Rings {
-    pub fn new(layer: &Layer, work: &Work) -> Result<Self> {
-        layer.check_memory(BYTES_PER_CELL, work)?;
-        let compute = |patch: &Patch, out: &mut Self| {
-            for place in patch.present() {
-                let mut is_at_edge = false;
-                for next in patch.ring(place).map(|next| patch.positions[next]) {
-                    if next == ABSENT {
-                        is_at_edge = true;
-                    } else {
-                        out.links.push(next);
-                    }
-                }
-                out.ends.push(out.links.len());
-                out.is_at_edge.push(is_at_edge);
-            }
-        };
-        let mut all = Self { ends: vec![0], ..Self::default() };
-        all.links.reserve(layer.len() * layer.level().ring(0).len().clamp(6, 12));
-        layer.patches(CELL_NANOS, work, compute, |part| {
-            all.ends.extend(part.ends.iter().map(|end| end + all.links.len()));
-            all.links.extend(part.links);
-            all.is_at_edge.extend(part.is_at_edge);
-        })?;
-        Ok(all)
+/// The hollow of each cell, and how many there are.
+fn hollows(elevation: &Layer, work: &Work) -> Result<(Vec<u32>, usize)> {
+    const UNKNOWN: u32 = u32::MAX;
+    let mut down = Vec::with_capacity(elevation.len());
+    let compute = |patch: &Patch, out: &mut Vec<u32>| out.extend(patch.present().map(|place| step_down(patch, place)));
+    elevation.patches(CELL_NANOS, work, compute, |part| down.extend(part))?;
+    if !down.contains(&ABSENT) {
+        // The whole globe drains to its lowest cell.
+        let heights = elevation.values();
+        let lowest = (0..down.len()).min_by(|&a, &b| heights[a].total_cmp(&heights[b]));
+        lowest.into_iter().for_each(|lowest| down[lowest] = ABSENT);
     }
-
-    #[inline]
-    pub fn of(&self, at: usize) -> &[u32] {
-        &self.links[self.ends[at]..self.ends[at + 1]]
-    }
-
-    /// The lowest level at which each cell drains to the edge.
-    pub fn flood(&self, heights: &[f64], work: &Work) -> Result<Vec<f64>> {
-        let mut filled = heights.to_vec();
-        let mut reached = self.is_at_edge.clone();
-        if !reached.contains(&true) {
-            // The whole globe drains to its lowest cell.
-            let lowest = (0..filled.len()).min_by_key(|&at| sort_key(filled[at]));
-            lowest.into_iter().for_each(|lowest| reached[lowest] = true);
-        }
-        let entry = |at: usize| Reverse((sort_key(heights[at]), at));
-        let mut shore: BinaryHeap<_> = (0..filled.len()).filter(|&at| reached[at]).map(entry).collect();
-        let mut flooded = Vec::new();
-        let mut slope = std::collections::VecDeque::<usize>::new();
-        let mut step = 0;
-        loop {
-            step += 1;
-            work.stop.check_at(step)?;
-            // After Zhou, Sun and Fu: ground above a cell that drains does so too, and need not wait for the flood.
-            if flooded.is_empty()
-                && let Some(at) = slope.pop_front()
-            {
-                let mut has_lower = false;
-                for next in self.of(at).iter().map(|&next| next as usize) {
-                    if reached[next] {
-                        continue;
-                    }
-                    if heights[next] >= heights[at] {
-                        reached[next] = true;
-                        slope.push_back(next);
-                    } else {
-                        has_lower = true;
-                    }
-                }
-                shore.extend(has_lower.then(|| entry(at)));
-                continue;
-            }
-            let Some(at) = flooded.pop().or_else(|| shore.pop().map(|Reverse((_, at))| at)) else {
-                return Ok(filled);
-            };
-            for next in self.of(at).iter().map(|&next| next as usize) {
-                if std::mem::replace(&mut reached[next], true) {
-                    continue;
-                }
-                if filled[next] <= filled[at] {
-                    filled[next] = filled[at];
-                    flooded.push(next);
-                } else {
-                    slope.push_back(next);
-                }
+    let mut hollows = vec![UNKNOWN; down.len()];
+    let mut count = 1;
+    let mut way = Vec::new();
+    for start in 0..down.len() {
+        work.stop.check_at(start)?;
+        let mut at = start;
+        let mut hollow = hollows[at];
+        while hollow == UNKNOWN {
+            way.push(at);
+            let next = down[at] as usize;
+            if next == at {
+                hollow = count;
+                count += 1;
+            } else {
+                hollow = hollows.get(next).copied().unwrap_or(OUTSIDE);
+                at = next;
             }
         }
+        way.drain(..).for_each(|at| hollows[at] = hollow);
     }
+    Ok((hollows, count as usize))
+}
+
+fn passes(elevation: &Layer, hollows: &[u32], work: &Work) -> Result<Vec<Pass>> {
+    let compute = |patch: &Patch, out: &mut Vec<Pass>| {
+        // A missing cell counts as outside, where all its neighbours are.
+        let of_place: Vec<u32> =
+            patch.positions.iter().map(|&at| hollows.get(at as usize).copied().unwrap_or(OUTSIDE)).collect();
+        let mut lowest = FxHashMap::<[u32; 2], f64>::default();
+        for place in (0..patch.own()).filter(|&place| of_place[place] != OUTSIDE) {
+            let own = of_place[place];
+            let ring = patch.links(place).iter().map(|&next| usize::from(next));
+            for next in ring.filter(|&next| of_place[next] < own) {
+                let height = patch.values[place].max(patch.values[next]);
+                let known = lowest.entry([own, of_place[next]]).or_insert(height);
+                *known = known.min(height);
+            }
+        }
+        out.extend(lowest.into_iter().map(|(hollows, height)| Pass { height, hollows }));
+    };
+    let mut all = Vec::new();
+    elevation.patches(CELL_NANOS, work, compute, |part| all.extend(part))?;
+    Ok(all)
+}
+
+/// The level of the water in each of so many hollows. Passes open from the lowest up, as in Kruskal's method, and
+/// the one that joins a group of hollows to the outside sets their level.
+fn levels(count: usize, mut passes: Vec<Pass>, work: &Work) -> Result<Vec<f64>> {
+    work.sort_by(&mut passes, |a, b| a.height.total_cmp(&b.height))?;
+    let mut levels = vec![f64::NEG_INFINITY; count];
+    // Each group is named by its least hollow, and its members form a circle.
+    let mut joined_to: Vec<usize> = (0..count).collect();
+    let mut circle = joined_to.clone();
+    for (step, pass) in passes.iter().enumerate() {
+        work.stop.check_at(step)?;
+        let [a, b] = pass.hollows.map(|hollow| {
+            let mut group = hollow as usize;
+            while joined_to[group] != group {
+                joined_to[group] = joined_to[joined_to[group]];
+                group = joined_to[group];
+            }
+            group
+        });
+        if a == b {
+            continue;
+        }
+        let other = a.max(b);
+        joined_to[other] = a.min(b);
+        if a.min(b) == OUTSIDE as usize {
+            let members = std::iter::successors(Some(other), |&at| Some(circle[at]).filter(|&next| next != other));
+            members.for_each(|hollow| levels[hollow] = pass.height);
+        } else {
+            circle.swap(a, b);
+        }
+    }
+    Ok(levels)
 }
 
 /// Raises each cell to the lowest level at which it drains to the edge of the layer.
 pub fn fill_sinks(elevation: &Layer, work: &Work) -> Result<Layer> {
-    Ok(elevation.with_values(Rings::new(elevation, work)?.flood(elevation.values(), work)?))
+    elevation.check_memory(BYTES_PER_CELL, work)?;
+    let (hollows, count) = hollows(elevation, work)?;
+    let levels = levels(count, passes(elevation, &hollows, work)?, work)?;
+    let filled = |(&height, &hollow): (&f64, &u32)| {
+        let level = levels[hollow as usize];
+        if height < level { level } else { height }
+    };
+    Ok(elevation.with_values(elevation.values().iter().zip(&hollows).map(filled).collect()))
 }

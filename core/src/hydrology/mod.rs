@@ -7,6 +7,7 @@ mod flow;
 mod landform;
 mod network;
 mod ponds;
+mod rings;
 mod streams;
 #[cfg(test)]
 mod tests;

@@ -6,14 +6,16 @@
 //! side of the true direction to choose from. Beyond the layer's edge the fitted plane continues, so water leaves
 //! there and does not run along the edge.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 use std::str::FromStr;
 
 use arrayvec::ArrayVec;
 
 use crate::grid::MAX_RING;
-use crate::layer::{ABSENT, Layer, Patch};
-use crate::terrain::gradient::{gradients, offsets};
+use crate::grid::probes::{LINEAR, Probes};
+use crate::layer::{ABSENT, Layer, Offsets, Patch};
+use crate::terrain::gradient::gradients;
 use crate::work::Work;
 use crate::{Error, Result, check};
 
@@ -21,10 +23,14 @@ use crate::{Error, Result, check};
 const WIDEST_FACE: f64 = 10.0;
 /// A single path takes no way of under this share of the steepest slope.
 const GENTLEST: f64 = 0.5;
+/// Two ways are the same if their ends are within this share of their length.
+const SAME_WAY: f64 = 5e-4;
 /// Its drain, its links to half a ring, its place in the order, and its areas.
 const BYTES_PER_CELL: f64 = 220.0;
+/// Few networks have more links for each cell.
+const USUAL_LINKS: usize = 3;
 /// About how long it takes to find a cell's links.
-const CELL_NANOS: f64 = 300.0;
+const CELL_NANOS: f64 = 80.0;
 
 /// Where a cell's water goes.
 #[derive(Clone, Copy, PartialEq)]
@@ -66,19 +72,73 @@ pub struct Network {
     pub weights: Vec<f64>,
 }
 
-/// The way to a lower neighbour.
-struct Outflow {
-    target: u32,
+/// The way to one member of a ring.
+struct Way {
+    /// Metres east and north.
     offset: [f64; 2],
-    /// The drop for each metre.
-    slope: f64,
+    /// One over its length.
+    per_metre: f64,
+    /// The metres of the face that it crosses, if water is spread.
+    face: f64,
+}
+
+type Ways = ArrayVec<Way, MAX_RING>;
+
+fn ways(ring: &Offsets, routing: Routing) -> Ways {
+    let way = |&[x, y]: &[f64; 2]| Way {
+        offset: [x, y],
+        per_metre: 1.0 / (x * x + y * y).sqrt(),
+        face: if routing == Routing::Multiple { face_width([x, y], ring) } else { 0.0 },
+    };
+    ring.iter().map(way).collect()
+}
+
+/// For each kind of cell, the ways in the middle of a patch, if no other cell's differ from them noticeably.
+fn shared_ways(patch: &Patch, routing: Routing) -> Option<Vec<Ways>> {
+    let of_kind = |probes: &Probes<LINEAR>| {
+        let rings = patch.probe(&probes.numbers);
+        let is_near = |(own, middle): (&[f64; 2], &[f64; 2])| {
+            let length2 = |[x, y]: [f64; 2]| x * x + y * y;
+            length2([own[0] - middle[0], own[1] - middle[1]]) <= SAME_WAY.powi(2) * length2(*middle)
+        };
+        rings.iter().all(|ring| ring.iter().zip(&rings[0]).all(is_near)).then(|| ways(&rings[0], routing))
+    };
+    patch.stencil?.probes.iter().map(of_kind).collect()
+}
+
+/// A cell and its ring.
+struct Ground<'a> {
+    patch: &'a Patch,
+    links: &'a [u16],
+    ways: &'a [Way],
+    /// The drop for each metre along each way.
+    slopes: &'a [f64],
+}
+
+impl Ground<'_> {
+    #[inline(always)]
+    fn target(&self, way: usize) -> u32 {
+        self.patch.positions[usize::from(self.links[way])]
+    }
+
+    /// The steepest way that `is_open`, and has more than the `least` slope.
+    #[inline(always)]
+    fn steepest(&self, mut least: f64, is_open: impl Fn(&Way) -> bool) -> Option<usize> {
+        let mut best = usize::MAX;
+        for (number, (way, &slope)) in self.ways.iter().zip(self.slopes).enumerate() {
+            let slope = f64::from_bits(slope.to_bits() & u64::from(is_open(way)).wrapping_neg());
+            best = select_unpredictable(slope > least, number, best);
+            least = if slope > least { slope } else { least };
+        }
+        (best != usize::MAX).then_some(best)
+    }
 }
 
 /// The length of the Voronoi face between the origin and the neighbour at `to`.
-fn face_width(to: [f64; 2], all: &[(usize, [f64; 2])]) -> f64 {
+fn face_width(to: [f64; 2], all: &[[f64; 2]]) -> f64 {
     let mut low = f64::NEG_INFINITY;
     let mut high = f64::INFINITY;
-    for &(_, [x, y]) in all.iter().filter(|other| other.1 != to) {
+    for &[x, y] in all.iter().filter(|&&other| other != to) {
         // The point `to / 2 + t perp(to)` is nearer to the origin than to the other while `rate t <= room`.
         let rate = y * to[0] - x * to[1];
         let room = 0.5 * (x * (x - to[0]) + y * (y - to[1]));
@@ -93,17 +153,30 @@ fn face_width(to: [f64; 2], all: &[(usize, [f64; 2])]) -> f64 {
     (high - low).clamp(0.0, WIDEST_FACE) * to[0].hypot(to[1])
 }
 
-fn steepest<'a>(ways: impl Iterator<Item = &'a Outflow>) -> Option<&'a Outflow> {
-    ways.reduce(|best, way| if way.slope > best.slope { way } else { best })
-}
-
 impl Network {
     pub fn new(elevation: &Layer, routing: Routing, work: &Work) -> Result<Self> {
         elevation.check_memory(BYTES_PER_CELL, work)?;
-        let mut all = Self { ends: vec![0], ..Self::default() };
+        let cells = elevation.len();
+        let mut all = Self {
+            drains: Vec::with_capacity(cells),
+            ends: Vec::with_capacity(cells + 1),
+            targets: Vec::with_capacity(USUAL_LINKS * cells),
+            weights: Vec::with_capacity(USUAL_LINKS * cells),
+        };
+        all.ends.push(0);
         let compute = |patch: &Patch, out: &mut Self| {
             let gradients = gradients(patch);
-            patch.present().for_each(|place| out.add(patch, place, gradients[place], routing));
+            let shared = shared_ways(patch, routing).zip(patch.stencil);
+            for place in patch.present() {
+                let own;
+                let ways = if let Some((of_kind, stencil)) = &shared {
+                    &of_kind[usize::from(stencil.kinds[place])]
+                } else {
+                    own = ways(&patch.offsets(place), routing);
+                    &own
+                };
+                out.add(patch, place, ways, gradients[place], routing);
+            }
         };
         elevation.patches(CELL_NANOS, work, compute, |part| {
             all.ends.extend(part.ends.iter().map(|end| end + all.targets.len()));
@@ -155,60 +228,58 @@ impl Network {
     }
 
     /// Returns the sum of the slopes times the metres of their faces.
-    fn spread(&mut self, lower: &[Outflow], around: &[(usize, [f64; 2])]) -> f64 {
-        let fluxes: ArrayVec<f64, MAX_RING> =
-            lower.iter().map(|way| way.slope * face_width(way.offset, around)).collect();
-        let total: f64 = fluxes.iter().sum();
+    fn spread(&mut self, ground: &Ground, steepest: usize) -> f64 {
+        let fluxes = ground.ways.iter().zip(ground.slopes).map(|(way, slope)| slope * way.face);
+        let open = fluxes.enumerate().filter(|entry| entry.1 > 0.0);
+        let total: f64 = open.clone().map(|entry| entry.1).sum();
         if total > 0.0 {
-            let open = lower.iter().zip(fluxes).filter(|entry| entry.1 > 0.0);
-            open.for_each(|(way, flux)| self.link(way.target, flux / total));
-        } else if let Some(way) = steepest(lower.iter()) {
-            self.link(way.target, 1.0);
+            open.for_each(|(way, flux)| self.link(ground.target(way), flux / total));
+        } else {
+            self.link(ground.target(steepest), 1.0);
         }
         total
     }
 
     /// `uphill` is a unit vector, or NaN.
-    fn fork(&mut self, lower: &[Outflow], uphill: [f64; 2]) {
-        let Some(first) = steepest(lower.iter()) else { return };
-        let left = |way: &Outflow| way.offset[0] * uphill[1] - way.offset[1] * uphill[0];
-        let own = left(first);
-        self.link(first.target, if own.is_nan() { 0.0 } else { own });
-        let opposite = lower.iter().filter(|way| way.slope > GENTLEST * first.slope && left(way) * own < 0.0);
-        if let Some(second) = steepest(opposite) {
-            self.link(second.target, left(second));
+    #[inline(always)]
+    fn fork(&mut self, ground: &Ground, first: usize, uphill: [f64; 2]) {
+        let left = |way: &Way| way.offset[0] * uphill[1] - way.offset[1] * uphill[0];
+        let own = left(&ground.ways[first]);
+        self.link(ground.target(first), if own.is_nan() { 0.0 } else { own });
+        if let Some(second) = ground.steepest(GENTLEST * ground.slopes[first], |way| left(way) * own < 0.0) {
+            self.link(ground.target(second), left(&ground.ways[second]));
         }
     }
 
-    fn add(&mut self, patch: &Patch, place: usize, [east, north]: [f64; 2], routing: Routing) {
-        let mut around: ArrayVec<_, MAX_RING> = ArrayVec::new();
-        let mut lower: ArrayVec<Outflow, MAX_RING> = ArrayVec::new();
+    #[inline(always)]
+    fn add(&mut self, patch: &Patch, place: usize, ways: &[Way], [east, north]: [f64; 2], routing: Routing) {
+        let links = patch.links(place);
+        let height = patch.values[place];
+        let mut slopes = [0.0; MAX_RING];
         let mut is_at_edge = false;
         let mut has_higher = false;
-        for (next, [x, y]) in offsets(patch, place) {
-            around.push((next, [x, y]));
-            let target = patch.positions[next];
-            is_at_edge |= target == ABSENT;
-            let drop = if target == ABSENT {
-                -(east * x + north * y)
-            } else {
-                patch.values[place] - patch.values[next]
-            };
-            has_higher |= drop < 0.0;
-            if drop > 0.0 {
-                lower.push(Outflow { target, offset: [x, y], slope: drop / (x * x + y * y).sqrt() });
+        for ((slope, way), &next) in slopes.iter_mut().zip(ways).zip(links) {
+            let mut drop = height - patch.values[usize::from(next)];
+            if drop.is_nan() {
+                is_at_edge = true;
+                drop = -(east * way.offset[0] + north * way.offset[1]);
             }
+            has_higher |= drop < 0.0;
+            *slope = drop * way.per_metre;
         }
+        let ground = Ground { patch, links, ways, slopes: &slopes };
+        let steepest = ground.steepest(0.0, |_| true);
         let gradient = (east * east + north * north).sqrt();
-        let is_level = lower.is_empty() && !is_at_edge;
+        let is_level = steepest.is_none() && !is_at_edge;
         let mut width = f32::NAN;
-        if is_level {
-            let equal = around.iter().filter(|&&(next, _)| patch.values[next] == patch.values[place]);
-            equal.for_each(|&(next, _)| self.link(patch.positions[next], 0.0));
-        } else if routing == Routing::Multiple {
-            width = (self.spread(&lower, &around) / gradient) as f32;
-        } else {
-            self.fork(&lower, [east / gradient, north / gradient]);
+        match (steepest, routing) {
+            (Some(first), Routing::Single) => self.fork(&ground, first, [east / gradient, north / gradient]),
+            (Some(first), Routing::Multiple) => width = (self.spread(&ground, first) / gradient) as f32,
+            (None, _) if is_level => {
+                let equal = patch.ring(place).filter(|&next| patch.values[next] == height);
+                equal.for_each(|next| self.link(patch.positions[next], 0.0));
+            }
+            (None, _) => {}
         }
         self.ends.push(self.targets.len());
         self.drains.push(Drain { gradient, width, is_level, is_at_edge, has_higher });

@@ -1,6 +1,7 @@
 //! Closed depressions, in which water stands until it spills.
 
-use super::fill::Rings;
+use super::fill::fill_sinks;
+use super::rings::Rings;
 use crate::geometry::flat::Polygon;
 use crate::groups::Groups;
 use crate::layer::Layer;
@@ -30,7 +31,7 @@ pub fn depressions(
 ) -> Result<()> {
     check::non_negative("min_depth", min_depth)?;
     let rings = Rings::new(elevation, work)?;
-    let mut depths = rings.flood(elevation.values(), work)?;
+    let mut depths = fill_sinks(elevation, work)?.into_values();
     depths.iter_mut().zip(elevation.values()).for_each(|(depth, ground)| *depth -= ground);
     let is_wet = |at: u32| depths[at as usize] > 0.0;
     let joined =

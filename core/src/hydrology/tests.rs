@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 use rand::Rng;
 
-use super::fill::Rings;
+use super::rings::Rings;
 use super::flow::Paths;
 use super::*;
 use crate::layer::{ABSENT, Layer};

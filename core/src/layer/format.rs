@@ -6,14 +6,13 @@
 //! for each cell: its value
 //! ```
 
-use std::sync::Arc;
-
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
 use super::Layer;
+use super::partial::PartialLayer;
 use crate::check::excerpt;
-use crate::grid::{CellSet, GridKind, Level};
+use crate::grid::{GridKind, Level};
 use crate::work::{Stop, Work};
 use crate::{Error, ErrorKind, Result};
 
@@ -65,17 +64,23 @@ impl ValueType {
         }
     }
 
-    pub(super) fn read(self, bytes: &[u8]) -> Vec<f64> {
-        fn each<const N: usize, T: Into<f64>>(bytes: &[u8], number: impl Fn([u8; N]) -> T) -> Vec<f64> {
-            bytes.as_chunks().0.iter().map(|&bytes| number(bytes).into()).collect()
+    pub(super) fn append(self, bytes: &[u8], out: &mut Vec<f64>) {
+        fn each<const N: usize, T: Into<f64>>(bytes: &[u8], out: &mut Vec<f64>, number: impl Fn([u8; N]) -> T) {
+            out.extend(bytes.as_chunks().0.iter().map(|&bytes| number(bytes).into()));
         }
         match self {
-            Self::U8 => each(bytes, u8::from_le_bytes),
-            Self::I16 => each(bytes, i16::from_le_bytes),
-            Self::F32 => each(bytes, f32::from_le_bytes),
-            Self::I32 => each(bytes, i32::from_le_bytes),
-            Self::F64 => each(bytes, f64::from_le_bytes),
+            Self::U8 => each(bytes, out, u8::from_le_bytes),
+            Self::I16 => each(bytes, out, i16::from_le_bytes),
+            Self::F32 => each(bytes, out, f32::from_le_bytes),
+            Self::I32 => each(bytes, out, i32::from_le_bytes),
+            Self::F64 => each(bytes, out, f64::from_le_bytes),
         }
+    }
+
+    fn read(self, bytes: &[u8]) -> Vec<f64> {
+        let mut values = Vec::new();
+        self.append(bytes, &mut values);
+        values
     }
 }
 
@@ -198,6 +203,7 @@ pub struct Stored<'a> {
     pub header: Header,
     runs: &'a [[u8; RUN]],
     values: &'a [u8],
+    bytes: &'a [u8],
 }
 
 pub(super) fn read_run(run: &[u8; RUN]) -> (u64, usize) {
@@ -213,7 +219,7 @@ impl<'a> Stored<'a> {
             return Err(malformed("its length does not match its header"));
         }
         let (runs, values) = bytes[HEADER..].split_at(RUN * header.runs);
-        Ok(Self { header, runs: runs.as_chunks().0, values })
+        Ok(Self { header, runs: runs.as_chunks().0, values, bytes })
     }
 
     /// Checks all that [`Self::new`] does not. Bytes from outside must pass this before they are stored.
@@ -259,19 +265,9 @@ impl<'a> Stored<'a> {
         (position < total).then(|| value_type.read(&self.values[width * position..][..width])[0])
     }
 
-    /// Refuses a layer that would pass the limit on memory.
+    /// See [`PartialLayer::unpack`].
     pub fn unpack(&self, work: &Work) -> Result<Layer> {
-        let Header { level, cells, runs, value_type } = self.header;
-        work.check_map_memory(
-            size_of::<f64>() as f64 * cells as f64 + size_of::<[u64; 3]>() as f64 * runs as f64,
-            level,
-        )?;
-        let mut cells = CellSet::default();
-        for (start, total) in self.runs.iter().map(read_run) {
-            cells.push_run(start..start + (total - cells.len()) as u64);
-        }
-        work.stop.check()?;
-        Ok(Layer { level, cells: Arc::new(cells), values: value_type.read(self.values) })
+        PartialLayer::new(&self.bytes)?.unpack(work)
     }
 }
 

@@ -10,6 +10,7 @@ mod focal;
 pub mod format;
 #[cfg(test)]
 mod format_tests;
+mod layout;
 mod neighborhood;
 mod outlines;
 mod overlay;
@@ -34,7 +35,7 @@ pub use algebra::{Operator, Stack, reclassify};
 pub use builder::LayerBuilder;
 pub use collect::{Collector, LayerList};
 pub use focal::{FocalStatistic, focal};
-pub use neighborhood::Patch;
+pub use neighborhood::{Offsets, Patch};
 pub(crate) use outlines::fill_from_nearest;
 pub use outlines::{Outline, outlines};
 pub use overlay::{mosaic, overlay_all};
@@ -57,6 +58,11 @@ pub const ABSENT: u32 = u32::MAX;
 const AREA_NANOS: f64 = 100.0;
 /// So many centres are computed together.
 const BATCH_CELLS: usize = 4096;
+
+/// It has no branch, so it uses vector instructions.
+fn are_finite(values: &[f64]) -> bool {
+    values.iter().fold(true, |finite, value| finite & value.is_finite())
+}
 
 /// Values are finite. A layer without cells is never stored: SQL has NULL for it.
 #[derive(Debug, Clone, PartialEq)]
@@ -128,7 +134,7 @@ impl Layer {
     /// With one value for each cell. Those whose value is not finite are left out.
     pub(crate) fn new(level: Level, cells: Arc<CellSet>, values: Vec<f64>) -> Self {
         assert_eq!(values.len(), cells.len(), "there is one value for each cell");
-        let is_whole = values.iter().fold(true, |finite, value| finite & value.is_finite());
+        let is_whole = are_finite(&values);
         let layer = Self { level, cells, values };
         if is_whole {
             return layer;

@@ -1,113 +1,153 @@
 //! The cells of a layer in small patches, each with the cells around it.
-//!
-//! Most subtrees of a grid are laid out alike. Their links are worked out once and reused, so that only
-//! the cells on a patch's rim need to ask the grid for their rings.
 
+use std::borrow::Cow;
+use std::cell::OnceCell;
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
 
-use rustc_hash::FxHashMap;
+use arrayvec::ArrayVec;
 
+use super::layout::{Layout, Stencil};
 use super::{ABSENT, Layer};
 use crate::Result;
-use crate::geometry::{Points, ellipsoid};
-use crate::grid::Level;
+use crate::geometry::{Points, Tangent, ellipsoid};
+use crate::grid::lattice::PerPattern;
+use crate::grid::{Level, MAX_RING};
 use crate::simd::vectorized;
 use crate::work::{Load, Work};
 
-/// A patch's numbers fit the processor's second cache. In a smaller one than that, the rim outweighs a
-/// reused layout.
-const MOST_PATCH_CELLS: u64 = 1024;
+/// In a smaller block, the rim outweighs a reused layout.
 const LEAST_PATTERN_CELLS: u64 = 243;
+/// A layer's cells in a block are laid out one by one if the block has this many times as many.
+const SPARSE: u64 = 16;
 /// About how long one task takes.
 const TASK_NANOS: f64 = 1e6;
 
-/// How the places of a patch touch. The first `own` places are its own, and the others surround them.
-#[derive(Default)]
-struct Layout {
-    own: usize,
-    /// Member `k` of the ring of place `i` is at `k * own + i`. A short ring is filled up with `i` itself.
-    links: Vec<u32>,
-    /// For each surrounding place: an own place, and which member of its ring it is.
-    rim: Vec<(u32, u8)>,
-}
+/// The metres east and north to each member of a ring.
+pub type Offsets = ArrayVec<[f64; 2], MAX_RING>;
 
-/// Some cells in a row, and those around them. Each has a *place*, and the own ones come first.
-#[derive(Default)]
-pub struct Patch {
-    layout: Arc<Layout>,
-    indexes: Vec<u64>,
-    /// For each place: its position in the layer or [`ABSENT`], its value or NaN, and its centre.
-    pub positions: Vec<u32>,
-    /// NaN where the layer lacks the cell.
-    pub values: Vec<f64>,
+/// The centre of each place of a patch.
+pub struct Centers {
     /// As positions on the sphere.
-    pub centers: Points,
-    /// The centres in Earth-centred metres.
+    pub positions: Points,
+    /// In Earth-centred metres.
     pub metres: Points,
 }
 
+impl Centers {
+    fn of(level: Level, indexes: &[u64]) -> Self {
+        let mut positions = Points::default();
+        level.centers(indexes, &mut positions);
+        let mut metres = positions.clone();
+        vectorized(
+            #[inline(always)]
+            || metres.update(0, ellipsoid::to_metres),
+        );
+        Self { positions, metres }
+    }
+
+    fn offsets(&self, from: usize, to: impl Iterator<Item = usize>) -> Offsets {
+        let tangent = Tangent::at(self.positions.get(from));
+        to.map(|next| tangent.project_metres(self.metres.get(next))).map(|step| [step.x, step.y]).collect()
+    }
+}
+
+/// Some cells in a row, and those around them. Each has a *place*, and the own ones come first.
+pub struct Patch {
+    level: Level,
+    layout: Cow<'static, Layout>,
+    indexes: Vec<u64>,
+    centers: OnceCell<Centers>,
+    /// Only a whole block that no seam crosses has one.
+    pub stencil: Option<&'static Stencil>,
+    /// For each place, its position in the layer or [`ABSENT`].
+    pub positions: Vec<u32>,
+    /// NaN where the layer lacks the cell.
+    pub values: Vec<f64>,
+}
+
 impl Patch {
+    fn new(level: Level) -> Self {
+        let (layout, indexes, centers, stencil, positions, values) = Default::default();
+        Self { level, layout, indexes, centers, stencil, positions, values }
+    }
+
     /// How many places are the patch's own. The layer may lack some of them.
     pub fn own(&self) -> usize {
         self.layout.own
     }
 
     /// The own places that the layer has, in order.
+    #[inline(always)]
     pub fn present(&self) -> impl Iterator<Item = usize> {
         (0..self.own()).filter(|&place| self.positions[place] != ABSENT)
     }
 
-    /// For each `k`, member `k` of the ring of every own place.
-    pub fn links(&self) -> impl Iterator<Item = &[u32]> {
-        self.layout.links.chunks_exact(self.own())
-    }
-
     /// The places that share a side or a corner with an own place.
     pub fn ring(&self, place: usize) -> impl Iterator<Item = usize> {
-        self.links().map(move |links| links[place] as usize).filter(move |&next| next != place)
+        self.links(place).iter().map(|&next| usize::from(next)).filter(move |&next| next != place)
     }
 
-    fn fill(&mut self, layer: &Layer) {
-        let mut find = layer.cells.finder();
-        self.positions.clear();
-        self.positions.extend(self.indexes.iter().map(|&index| find(index).map_or(ABSENT, |at| at as u32)));
-        self.values.clear();
-        self.values.extend(
-            self.positions.iter().map(|&at| layer.values.get(at as usize).copied().unwrap_or(f64::NAN)),
-        );
-        layer.level.centers(&self.indexes, &mut self.centers);
-        self.metres.resize(self.centers.len());
-        self.metres.x.copy_from_slice(&self.centers.x);
-        self.metres.y.copy_from_slice(&self.centers.y);
-        self.metres.z.copy_from_slice(&self.centers.z);
-        vectorized(
-            #[inline(always)]
-            || self.metres.update(0, ellipsoid::to_metres),
-        );
+    /// [`Self::ring`], filled up with the place itself so that all have one length.
+    #[inline(always)]
+    pub fn links(&self, place: usize) -> &[u16] {
+        self.layout.ring(place)
     }
-}
 
-impl Layout {
-    /// The layout of `indexes`, to which it appends the surrounding cells.
-    fn discover(level: Level, indexes: &mut Vec<u64>) -> Self {
-        let own = indexes.len();
-        let mut places: FxHashMap<u64, u32> = indexes.iter().copied().zip(0..).collect();
-        let mut links = Vec::new();
-        let mut rim = Vec::new();
-        for place in 0..own {
-            for (k, next) in level.ring(indexes[place]).into_iter().enumerate() {
-                if links.len() == k * own {
-                    links.extend(0..own as u32);
-                }
-                links[k * own + place] = *places.entry(next).or_insert_with(|| {
-                    rim.push((place as u32, k as u8));
-                    indexes.push(next);
-                    indexes.len() as u32 - 1
-                });
+    /// They are computed when they are first asked for.
+    pub fn centers(&self) -> &Centers {
+        self.centers.get_or_init(|| Centers::of(self.level, &self.indexes))
+    }
+
+    /// To the members of a place's ring, in its own tangent plane.
+    pub fn offsets(&self, place: usize) -> Offsets {
+        self.centers().offsets(place, self.ring(place))
+    }
+
+    /// [`Self::offsets`] of a few places of a patch with a stencil, without the centres of all others.
+    pub fn probe(&self, places: &[usize]) -> Vec<Offsets> {
+        let with_ring = |&place: &usize| std::iter::once(place).chain(self.ring(place));
+        let indexes: Vec<u64> = places.iter().flat_map(with_ring).map(|place| self.indexes[place]).collect();
+        let centers = Centers::of(self.level, &indexes);
+        let stride = 1 + self.layout.stride;
+        (0..indexes.len()).step_by(stride).map(|at| centers.offsets(at, at + 1..at + stride)).collect()
+    }
+
+    /// Takes the layer's cells at `positions`, which are all that it has of a block.
+    fn load(&mut self, layer: &Layer, blocks: Level, block: u64, positions: Range<usize>) {
+        static LAYOUTS: PerPattern<Layout> = PerPattern::new();
+        static STENCILS: PerPattern<Stencil> = PerPattern::new();
+        let level = self.level;
+        let span = blocks.span(level);
+        self.indexes.clear();
+        self.centers.take();
+        self.stencil = None;
+        let is_dense = span >= LEAST_PATTERN_CELLS && SPARSE * positions.len() as u64 > span;
+        if let Some(pattern) = blocks.pattern(block).filter(|_| is_dense) {
+            self.indexes.extend(blocks.below(block, level));
+            let layout = LAYOUTS.get(level, pattern, || Layout::discover(level, &mut self.indexes.clone()));
+            self.layout = Cow::Borrowed(layout);
+            let stencil = |lattice| STENCILS.get(level, pattern, || Stencil::learn(level, block, layout, lattice));
+            self.stencil = level.lattice(block).map(stencil);
+            match self.stencil {
+                Some(stencil) => stencil.surround(layout, level, &mut self.indexes),
+                None => layout.surround(level, &mut self.indexes),
             }
+        } else {
+            self.indexes.extend(layer.cells.slice(positions.clone()));
+            self.layout = Cow::Owned(Layout::discover(level, &mut self.indexes));
         }
-        Self { own, links, rim }
+        self.positions.clear();
+        self.values.clear();
+        if positions.len() == self.own() {
+            self.positions.extend(positions.start as u32..positions.end as u32);
+            self.values.extend_from_slice(&layer.values[positions]);
+        }
+        let mut find = layer.cells.finder();
+        for &index in &self.indexes[self.positions.len()..] {
+            let position = find(index);
+            self.positions.push(position.map_or(ABSENT, |at| at as u32));
+            self.values.push(position.map_or(f64::NAN, |at| layer.values[at]));
+        }
     }
 }
 
@@ -121,37 +161,16 @@ impl Layer {
         compute: impl Fn(&Patch, &mut R) + Sync,
         mut consume: impl FnMut(R),
     ) -> Result<()> {
-        let level = self.level;
-        let is_small =
-            |node: &Level| node.resolution() <= level.resolution() && node.span(level) <= MOST_PATCH_CELLS;
-        let node = level.kind().levels().find(is_small).unwrap_or(level);
-        let span = node.span(level);
+        let blocks = self.level.blocks();
+        let span = blocks.span(self.level);
         let block_end = |position: usize| self.cells.rank((self.cells.index_at(position) / span + 1) * span);
-        let layouts: [OnceLock<Arc<Layout>>; 8] = Default::default();
         let task = |range: Range<usize>| {
-            let mut patch = Patch::default();
+            let mut patch = Patch::new(self.level);
             let mut result = R::default();
             let mut start = range.start;
             while start < range.end {
-                let block = self.cells.index_at(start) / span;
                 let end = block_end(start);
-                patch.indexes.clear();
-                if let Some(pattern) = node
-                    .pattern(block)
-                    .filter(|_| span >= LEAST_PATTERN_CELLS && 8 * (end - start) as u64 > span)
-                {
-                    let learn = || Arc::new(Layout::discover(level, &mut node.below(block, level).collect()));
-                    patch.layout = layouts[pattern].get_or_init(learn).clone();
-                    patch.indexes.extend(node.below(block, level));
-                    for members in patch.layout.rim.chunk_by(|a, b| a.0 == b.0) {
-                        let ring = level.ring(block * span + u64::from(members[0].0));
-                        patch.indexes.extend(members.iter().map(|member| ring[usize::from(member.1)]));
-                    }
-                } else {
-                    patch.indexes.extend(self.cells.slice(start..end));
-                    patch.layout = Arc::new(Layout::discover(level, &mut patch.indexes));
-                }
-                patch.fill(self);
+                patch.load(self, blocks, self.cells.index_at(start) / span, start..end);
                 compute(&patch, &mut result);
                 start = end;
             }

@@ -1,23 +1,28 @@
 //! Reads parts of a stored layer, without fetching the rest.
 
 use std::ops::Range;
+use std::sync::Arc;
 
+use super::Layer;
 use super::format::{Header, RUN, read_run};
 use crate::Result;
-use crate::work::Stop;
+use crate::grid::CellSet;
+use crate::work::{Stop, Work};
 
 /// Values are handed out in slices of at most so many.
 const SLICE: usize = 8192;
+/// So many runs or values are unpacked at a time.
+const UNPACKED: usize = 1 << 15;
 
 /// The bytes of a stored layer, wherever they are.
 pub trait Bytes {
-    /// Fills `out` from the offset `at` on.
-    fn copy(&self, at: usize, out: &mut [u8]);
+    /// Hands `read` so many bytes from the offset `at` on.
+    fn lend(&self, at: usize, len: usize, read: &mut dyn FnMut(&[u8]));
 }
 
-impl Bytes for Vec<u8> {
-    fn copy(&self, at: usize, out: &mut [u8]) {
-        out.copy_from_slice(&self[at..][..out.len()]);
+impl<T: AsRef<[u8]>> Bytes for T {
+    fn lend(&self, at: usize, len: usize, read: &mut dyn FnMut(&[u8])) {
+        read(&self.as_ref()[at..][..len]);
     }
 }
 
@@ -32,8 +37,34 @@ impl<'a> PartialLayer<'a> {
     /// Reads only the header.
     pub fn new(bytes: &'a dyn Bytes) -> Result<Self> {
         let mut head = [0; Header::LEN];
-        bytes.copy(0, &mut head);
+        bytes.lend(0, Header::LEN, &mut |bytes| head.copy_from_slice(bytes));
         Ok(Self { header: Header::read(&head)?, bytes })
+    }
+
+    /// The whole layer, unless it would pass the limit on memory. Its bytes pass through the cache in pieces.
+    pub fn unpack(&self, work: &Work) -> Result<Layer> {
+        let Header { level, cells, runs, value_type } = self.header;
+        work.check_map_memory((size_of::<f64>() * cells + size_of::<[u64; 3]>() * runs) as f64, level)?;
+        let mut set = CellSet::default();
+        let mut values = Vec::with_capacity(cells);
+        let mut start = Header::LEN;
+        for first in (0..runs).step_by(UNPACKED) {
+            work.stop.check()?;
+            let len = RUN * UNPACKED.min(runs - first);
+            self.bytes.lend(start, len, &mut |bytes| {
+                for (first, total) in bytes.as_chunks().0.iter().map(read_run) {
+                    set.push_run(first..first + (total - set.len()) as u64);
+                }
+            });
+            start += len;
+        }
+        while values.len() < cells {
+            work.stop.check()?;
+            let len = value_type.width() * UNPACKED.min(cells - values.len());
+            self.bytes.lend(start, len, &mut |bytes| value_type.append(bytes, &mut values));
+            start += len;
+        }
+        Ok(Layer { level, cells: Arc::new(set), values })
     }
 
     pub(super) fn all_runs(&self) -> Range<usize> {
@@ -42,9 +73,9 @@ impl<'a> PartialLayer<'a> {
 
     /// A run's first index, and the cells in it and before it.
     fn entry(&self, number: usize) -> (u64, usize) {
-        let mut entry = [0; RUN];
-        self.bytes.copy(Header::LEN + RUN * number, &mut entry);
-        read_run(&entry)
+        let mut entry = (0, 0);
+        self.bytes.lend(Header::LEN + RUN * number, RUN, &mut |bytes| entry = read_run(&bytes.as_chunks().0[0]));
+        entry
     }
 
     /// A run's cells, and the position of its first.
@@ -80,16 +111,18 @@ impl<'a> PartialLayer<'a> {
     ) -> Result<()> {
         let value_type = self.header.value_type;
         let values_start = Header::LEN + RUN * self.header.runs;
-        let mut bytes = Vec::new();
+        let mut values = Vec::new();
         for number in runs {
             let (run, position) = self.run(number);
             let end = run.end.min(cells.end);
             for first in (run.start.max(cells.start)..end).step_by(SLICE) {
                 stop.check()?;
-                bytes.resize(value_type.width() * (end - first).min(SLICE as u64) as usize, 0);
+                let len = value_type.width() * (end - first).min(SLICE as u64) as usize;
                 let at = position + (first - run.start) as usize;
-                self.bytes.copy(values_start + value_type.width() * at, &mut bytes);
-                visit(first, &value_type.read(&bytes))?;
+                values.clear();
+                let offset = values_start + value_type.width() * at;
+                self.bytes.lend(offset, len, &mut |bytes| value_type.append(bytes, &mut values));
+                visit(first, &values)?;
             }
         }
         Ok(())

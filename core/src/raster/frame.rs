@@ -1,6 +1,7 @@
 //! Where a raster's pixels lie on Earth.
 
 use crate::geometry::{Vec3, ellipsoid};
+use crate::simd::vectorized;
 use crate::{Error, Result};
 
 pub const WGS84: i32 = 4326;
@@ -102,6 +103,18 @@ impl Frame {
             (x * self.row_step[1] - y * self.row_step[0]) * scale,
             (y * self.column_step[0] - x * self.column_step[1]) * scale,
         ]
+    }
+
+    /// Replaces coordinates by their columns and rows.
+    pub(super) fn to_pixels(self, points: &mut [[f64; 2]]) {
+        vectorized(
+            #[inline(always)]
+            move || {
+                for point in points {
+                    *point = self.pixel(*point);
+                }
+            },
+        );
     }
 
     /// Where these columns and rows are, for those that are on Earth.

@@ -5,6 +5,7 @@ mod band;
 mod coverage;
 mod footprint;
 mod frame;
+mod locate;
 mod mosaic;
 mod pixel_area;
 mod quantize;

@@ -1,12 +1,14 @@
 //! Puts a raster's values on cells, after Li et al., "Integration of heterogeneous terrain data into
 //! Discrete Global Grid Systems".
 
+use std::cell::Cell;
 use std::str::FromStr;
 use std::sync::Arc;
 
 use super::atlas::{Atlas, Chart, MAX_RADIUS};
 use super::footprint::Footprint;
 use super::frame::{WGS84, project};
+use super::locate::{Locator, TOLERANCE_PIXELS, Wrap};
 use super::rect::Rect;
 use super::sample::{Kernel, sample};
 use super::scatter::{Scattered, Scatterer};
@@ -16,6 +18,7 @@ use super::torn::Map;
 use super::{Crs, Mosaic};
 use crate::geometry::ellipsoid::MEAN_RADIUS;
 use crate::geometry::{Cap, Points, Shape, Vec3, chord2_of};
+use crate::grid::lattice::MOST_BLOCK_CELLS;
 use crate::grid::{CellSet, GridKind, Level};
 use crate::layer::{Layer, LayerBuilder};
 use crate::walk::{self, Batch, Block, Selection, Subtree, Visitor, Walk};
@@ -28,16 +31,13 @@ const LARGEST_SPACING: f64 = 300_000.0;
 /// overlap, and a cell that gets no value costs little.
 const VISIT_COST: f64 = 0.1;
 /// About how long it takes to sample one cell.
-const SAMPLE_NANOS: f64 = 60.0;
+const SAMPLE_NANOS: f64 = 20.0;
 /// Cells too large for a chart still come in tasks of so many.
 const LEAST_TASK_CELLS: f64 = 256.0;
-/// A block takes about this long. It has at most so many cells, and of a small raster only a part.
+/// A block takes about this long. Of a small raster it has only a part.
 const BLOCK_NANOS: f64 = 300_000.0;
-const MOST_BLOCK_CELLS: f64 = 1024.0;
 const SMALL_BLOCK_CELLS: f64 = 64.0;
 const BLOCKS_PER_RASTER: f64 = 16.0;
-/// A point on the cut, within this share of a turn, belongs to the western edge.
-const ROUNDING: f64 = 1e-12;
 
 /// How a cell gets its value.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -101,27 +101,21 @@ struct OnRaster {
 struct Near(Arc<[Cap]>);
 
 impl Near {
-    /// The block without the cells whose outlines cannot reach the raster, if it has any. Those may be torn,
-    /// and would then seem to cover it.
-    fn without_distant(&self, block: &Block, reach: f64) -> Option<Block> {
-        if reach == 0.0 {
-            return None;
-        }
+    /// The cells with their centres, but for those whose outlines cannot reach the raster. Those may be torn, and
+    /// would then seem to cover it.
+    fn block_in_reach(&self, level: Level, indexes: &[u64]) -> Block {
+        let mut block = Block { indexes: indexes.to_vec(), centers: Points::default() };
+        level.centers(indexes, &mut block.centers);
+        let reach = level.cell_radius();
         let pieces: Vec<(Vec3, f64)> =
             self.0.iter().map(|piece| (piece.center, chord2_of(piece.radius + reach))).collect();
-        let is_near = |center: Vec3| pieces.iter().any(|&(middle, limit)| middle.chord2(center) <= limit);
-        if block.centers.iter().all(is_near) {
-            return None;
-        }
-        let mut fewer = block.clone();
-        fewer.retain(|_, center| is_near(center));
-        Some(fewer)
+        block.retain(|_, center| pieces.iter().any(|&(middle, limit)| middle.chord2(center) <= limit));
+        block
     }
 }
 
-/// What is computed for a block, given a way to find points in the raster's coordinates.
-type Compute<'a, T> =
-    dyn Fn(&Block, &dyn Fn(&Points) -> Result<Vec<[f64; 2]>>, &mut T) -> Result<()> + Sync + 'a;
+/// What is computed for the indexes of a block.
+type Compute<'a, T> = dyn Fn(&[u64], &Near, &Locator, &mut T) -> Result<()> + Sync + 'a;
 
 enum Task<T> {
     Open(Subtree<Near>, Option<Chart>),
@@ -131,11 +125,18 @@ enum Task<T> {
 impl Visitor for OnRaster {
     type State = Near;
     type Output = ();
+    const NEEDS_CENTERS: bool = false;
+    const NEEDS_CAPS: bool = true;
 
     fn enter(&self, Near(caps): &Near, _: Level, cap: Cap, (): &mut ()) -> Option<Near> {
         let cap = cap.grown(self.reach);
         let near: Arc<[Cap]> = caps.iter().copied().filter(|piece| piece.meets(cap)).collect();
         (!near.is_empty()).then_some(Near(near))
+    }
+
+    fn extent(&self, Near(caps): &Near) -> Cap {
+        let widest = caps.iter().map(|cap| cap.radius).fold(0.0, f64::max);
+        Cap::around(&caps.iter().map(|cap| cap.center).collect::<Vec<_>>()).grown(widest + self.reach)
     }
 
     fn is_block(&self, _: &Near, cells: u64) -> bool {
@@ -173,8 +174,9 @@ impl<'a> Quantizer<'a> {
 
     /// All the cells that get a value.
     pub fn layer(&self, work: &Work) -> Result<Layer> {
-        work.check_layer(self.estimate()?, self.level)?;
-        let mut builder = LayerBuilder::new(self.level);
+        let cells = self.estimate()?;
+        work.check_layer(cells, self.level)?;
+        let mut builder = LayerBuilder::for_about(self.level, cells);
         self.run(work, |batch| {
             builder.extend(batch);
             Ok(())
@@ -193,18 +195,19 @@ impl<'a> Quantizer<'a> {
         };
         match options.method {
             Method::Sample(kernel) => {
-                let compute: &Compute<Batch> = &|block, locate, out| {
-                    let mut pixels = locate(&block.centers)?;
-                    pixels.iter_mut().for_each(|image| *image = mosaic.frame.pixel(*image));
-                    sample(mosaic, kernel, options.void_edges, &block.indexes, &pixels, out)
+                let compute: &Compute<Batch> = &|indexes, _, locator, out| {
+                    let mut pixels = locator.centers(indexes)?;
+                    mosaic.frame.to_pixels(&mut pixels);
+                    sample(mosaic, kernel, options.void_edges, indexes, &pixels, out)
                 };
                 self.walk(&selection, 0.0, SAMPLE_NANOS, compute, work, emit)?;
             }
             Method::Summarize(statistic) if level.spacing() <= LARGEST_SPACING => {
                 let summarizer = self.summarizer(&selection, statistic, work)?;
-                let compute: &Compute<Batch> = &|block, locate, out| {
-                    let outlines = summarizer.outlines(block);
-                    summarizer.tally(block, &outlines, &locate(&outlines.points)?, out)
+                let compute: &Compute<Batch> = &|indexes, near, locator, out| {
+                    let block = near.block_in_reach(level, indexes);
+                    let outlines = summarizer.outlines(&block);
+                    summarizer.tally(&block, &outlines, &locator.points(&outlines.points)?, out)
                 };
                 self.walk(&selection, level.cell_radius(), summarizer.nanos(), compute, work, emit)?;
             }
@@ -294,28 +297,21 @@ impl<'a> Quantizer<'a> {
             reach,
             block: (BLOCK_NANOS / nanos)
                 .min(SMALL_BLOCK_CELLS + cells / BLOCKS_PER_RASTER)
-                .clamp(1.0, MOST_BLOCK_CELLS) as u64,
+                .clamp(1.0, MOST_BLOCK_CELLS as f64) as u64,
         };
         let walk = Walk { selection, stop: work.stop };
         let bounds = self.mosaic.bounds;
         let middle = frame.coordinates([0, 1].map(|k| 0.5 * (bounds.min[k] + bounds.max[k]) as f64))[0];
-        let finish = |subtree, locate: &dyn Fn(&Points) -> Result<Vec<[f64; 2]>>| {
-            let wrapped = |points: &Points| {
-                let mut images = locate(points)?;
-                if let Some(period) = period {
-                    images.iter_mut().for_each(|image| {
-                        image[0] -= period * ((image[0] - middle) / period + 0.5 + ROUNDING).floor();
-                    });
-                }
-                Ok(images)
+        let finish = |subtree, is_smooth: bool, transform: &dyn Fn(&Points) -> Result<Vec<[f64; 2]>>| {
+            let locator = Locator {
+                level,
+                transform,
+                tolerance: is_smooth.then(|| TOLERANCE_PIXELS * frame.pixel_size()),
+                wrap: period.map(|period| Wrap { period, middle }),
+                fitted: Cell::new(None),
             };
             let mut out = T::default();
-            walk.finish(&visitor, (subtree, ()), |near, block, ()| {
-                match near.without_distant(block, reach) {
-                    Some(fewer) => compute(&fewer, &wrapped, &mut out),
-                    None => compute(block, &wrapped, &mut out),
-                }
-            })?;
+            walk.finish(&visitor, (subtree, ()), |near, block, ()| compute(&block.indexes, near, &locator, &mut out))?;
             Ok(out)
         };
         let mut atlas = Atlas::new(self.crs, frame, period, level.spacing());
@@ -325,16 +321,16 @@ impl<'a> Quantizer<'a> {
             match atlas.chart(subtree.cap.grown(reach))? {
                 // Only this thread may ask for exact transformations.
                 None if frame.srid != WGS84 => {
-                    finish(subtree, &|points| project(self.crs, frame.srid, points.iter())).map(Task::Done)
+                    finish(subtree, false, &|points| project(self.crs, frame.srid, points.iter())).map(Task::Done)
                 }
                 chart => Ok(Task::Open(subtree, chart)),
             }
         });
         let complete = |task| match task {
             Task::Done(out) => Ok(out),
-            Task::Open(subtree, Some(chart)) => finish(subtree, &|points| Ok(chart.project(points))),
+            Task::Open(subtree, Some(chart)) => finish(subtree, true, &|points| Ok(chart.project(points))),
             Task::Open(subtree, None) => {
-                finish(subtree, &|points| Ok(points.iter().map(Vec3::to_degrees).collect()))
+                finish(subtree, false, &|points| Ok(points.iter().map(Vec3::to_degrees).collect()))
             }
         };
         work.stream(load, tasks, complete, emit)

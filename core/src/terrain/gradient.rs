@@ -5,13 +5,14 @@
 //! face each other at distances 1 and 2, that cancels the surface's curvature, which would otherwise
 //! show as a checkerboard. A cell whose neighbours do not span a plane has no gradient.
 
-use crate::geometry::{Points, Tangent, Vec3};
+use super::stencil;
+use crate::geometry::{Points, Vec3};
 use crate::layer::{Layer, Patch};
-use crate::simd::vectorized;
+use crate::simd::{arctangent, vectorized};
 use crate::work::Work;
 use crate::{Result, check};
 
-const NANOS: f64 = 60.0;
+const NANOS: f64 = 30.0;
 /// How many cells are fitted side by side.
 const LANES: usize = 8;
 /// Neighbours span a plane if the fit's determinant is this share of its squared trace: about 2 degrees.
@@ -66,20 +67,31 @@ impl Sums {
 
 /// The rise per metre to the east and to the north at each own place of `patch`, or NaN.
 pub fn gradients(patch: &Patch) -> Vec<[f64; 2]> {
-    let own = patch.own();
-    let mut out = vec![[0.0; 2]; own.next_multiple_of(LANES)];
+    let mut all = stencil::gradients(patch).unwrap_or_else(|| vec![[f64::NAN; 2]; patch.own()]);
+    let left: Vec<usize> = patch.present().filter(|&place| all[place][0].is_nan()).collect();
+    if !left.is_empty() {
+        left.iter().zip(fit_each(patch, &left)).for_each(|(&place, gradient)| all[place] = gradient);
+    }
+    all
+}
+
+/// The gradients of some places, each from the true shape of its ring.
+pub(super) fn fit_each(patch: &Patch, wanted: &[usize]) -> Vec<[f64; 2]> {
+    let centers = patch.centers();
+    let count = wanted.len();
+    let mut out = vec![[0.0; 2]; count.next_multiple_of(LANES)];
     let nodes: Vec<[f64; 4]> =
-        patch.metres.iter().zip(&patch.values).map(|(p, &z)| [p.x, p.y, p.z, z]).collect();
+        centers.metres.iter().zip(&patch.values).map(|(p, &z)| [p.x, p.y, p.z, z]).collect();
     vectorized(
         #[inline(always)]
         || {
             for (group, out) in out.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
-                let places: [usize; LANES] = std::array::from_fn(|lane| (LANES * group + lane).min(own - 1));
-                *out = fit_lanes(patch, &nodes, &patch.centers, places);
+                let places: [usize; LANES] = std::array::from_fn(|lane| wanted[(LANES * group + lane).min(count - 1)]);
+                *out = fit_lanes(patch, &nodes, &centers.positions, places);
             }
         },
     );
-    out.truncate(own);
+    out.truncate(count);
     out
 }
 
@@ -108,11 +120,11 @@ fn fit_lanes(
         xz: sums[3][lane],
         yz: sums[4][lane],
     };
-    for links in patch.links() {
+    for member in 0..patch.links(0).len() {
         let mut next: Lanes<4> = Default::default();
         for lane in 0..LANES {
             [next[0][lane], next[1][lane], next[2][lane], next[3][lane]] =
-                nodes[links[places[lane]] as usize];
+                nodes[usize::from(patch.links(places[lane])[member])];
         }
         for lane in 0..LANES {
             let step = |axis: usize| next[axis][lane] - own[axis][lane];
@@ -137,11 +149,7 @@ fn fit_lanes(
 
 /// For each cell in a place's ring: its place, and its metres to the east and north.
 pub fn offsets(patch: &Patch, place: usize) -> impl Iterator<Item = (usize, [f64; 2])> {
-    let tangent = Tangent::at(patch.centers.get(place));
-    patch.ring(place).map(move |next| {
-        let step = tangent.project_metres(patch.metres.get(next));
-        (next, [step.x, step.y])
-    })
+    patch.ring(place).zip(patch.offsets(place))
 }
 
 fn from_gradient(elevation: &Layer, work: &Work, value: impl Fn([f64; 2]) -> f64 + Sync) -> Result<Layer> {
@@ -149,7 +157,16 @@ fn from_gradient(elevation: &Layer, work: &Work, value: impl Fn([f64; 2]) -> f64
     let mut values = Vec::with_capacity(elevation.len());
     let compute = |patch: &Patch, out: &mut Vec<f64>| {
         let gradients = gradients(patch);
-        out.extend(patch.present().map(|place| value(gradients[place])));
+        let mut values = vec![0.0; patch.own()];
+        vectorized(
+            #[inline(always)]
+            || {
+                for (out, &gradient) in values.iter_mut().zip(&gradients) {
+                    *out = value(gradient);
+                }
+            },
+        );
+        out.extend(patch.present().map(|place| values[place]));
     };
     elevation.patches(NANOS, work, compute, |part| values.extend(part))?;
     Ok(elevation.with_values(values))
@@ -157,7 +174,7 @@ fn from_gradient(elevation: &Layer, work: &Work, value: impl Fn([f64; 2]) -> f64
 
 /// Degrees from the horizontal.
 pub fn slope(elevation: &Layer, work: &Work) -> Result<Layer> {
-    from_gradient(elevation, work, |[east, north]| (east * east + north * north).sqrt().atan().to_degrees())
+    from_gradient(elevation, work, #[inline(always)] |[east, north]| arctangent((east * east + north * north).sqrt()).to_degrees())
 }
 
 /// The compass direction downhill, from 0 to below 360. A level cell has none.

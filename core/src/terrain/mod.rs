@@ -3,6 +3,7 @@
 pub(crate) mod gradient;
 mod merge;
 mod priority;
+mod stencil;
 #[cfg(test)]
 mod tests;
 

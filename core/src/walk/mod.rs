@@ -87,6 +87,8 @@ pub trait Visitor: Sync {
     type Output: Default + Send;
     /// Whether blocks come with the centres of their cells.
     const NEEDS_CENTERS: bool = true;
+    /// Whether [`Self::enter`] gets true caps.
+    const NEEDS_CAPS: bool = Self::NEEDS_CENTERS;
 
     /// The state of a subtree whose root is at `node` and whose centres lie in `cap`, or `None` to skip it.
     /// `out` is there for statistics.
@@ -97,6 +99,11 @@ pub trait Visitor: Sync {
         cap: Cap,
         out: &mut Self::Output,
     ) -> Option<Self::State>;
+
+    /// A cap beyond which it skips all cells, given the first state. The walk then starts there, and not at the roots.
+    fn extent(&self, _state: &Self::State) -> Cap {
+        Cap::WHOLE
+    }
 
     /// Whether to compute a subtree of `cells` cells now, rather than descend.
     fn is_block(&self, _state: &Self::State, cells: u64) -> bool {
@@ -162,7 +169,7 @@ impl Walk<'_> {
         if !node.exists(index) || !self.selection.may_reach(share, node, index) {
             return None;
         }
-        let whole = !V::NEEDS_CENTERS && matches!(share, Share::Whole);
+        let whole = !V::NEEDS_CAPS && matches!(share, Share::Whole);
         let cap = if whole { Cap::WHOLE } else { node.bound(index) };
         let share = self.selection.narrow(share, node, index, cap)?;
         Some(Subtree { node, index, cap, share, state: visitor.enter(state, node, cap, out)? })
@@ -174,10 +181,10 @@ impl Walk<'_> {
         state: &V::State,
         out: &mut V::Output,
     ) -> Result<Vec<Subtree<V::State>>> {
-        let node = self.selection.level.coarsest();
+        let (node, indexes) = self.selection.level.subtrees_at(visitor.extent(state));
         let share = self.selection.everywhere();
         let mut roots = Vec::new();
-        for index in 0..node.slots() {
+        for index in indexes {
             self.stop.check()?;
             roots.extend(self.enter(visitor, (&share, state), node, index, out));
         }

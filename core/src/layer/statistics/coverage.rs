@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::sweep;
 use crate::Result;
 use crate::geometry::{Cap, Locus, Part, Points, Region, Shape, Vec3, chord2_of};
 use crate::grid::Level;
@@ -16,15 +17,61 @@ const BLOCK_CELLS: u64 = 27;
 const FEW_EDGES: usize = 8;
 /// Up to this spacing a side is within a millionth of its chord.
 const STRAIGHT_METRES: f64 = 50.0;
+/// So many pieces are handed out at a time.
+const PIECES: usize = 4096;
+/// Cells are read together unless so many lie between them.
+const WIDEST_GAP: u64 = 256;
 
-/// Takes consecutive cells: the index of the first, their values, and the share of each that is covered.
-pub type Visit<'a> = &'a mut dyn FnMut(u64, &[f64], f64) -> Result<()>;
+/// The covered part of a cell.
+#[derive(Clone, Copy)]
+pub struct Piece {
+    pub value: f64,
+    /// Of the cell.
+    pub share: f64,
+    /// Square metres.
+    pub area: f64,
+}
 
-struct Descent<'a> {
+/// Takes pieces, in the order of their cells.
+pub type Visit<'a> = &'a mut dyn FnMut(&[Piece]) -> Result<()>;
+
+/// Gathers pieces for a visitor.
+struct Pieces<'a> {
+    level: Level,
+    waiting: Vec<Piece>,
+    visit: Visit<'a>,
+}
+
+impl Pieces<'_> {
+    #[inline]
+    fn push(&mut self, index: u64, value: f64, share: f64) -> Result<()> {
+        self.waiting.push(Piece { value, share, area: share * self.level.area(index) });
+        if self.waiting.len() < PIECES { Ok(()) } else { self.flush() }
+    }
+
+    fn push_whole(&mut self, first: u64, values: &[f64]) -> Result<()> {
+        (first..).zip(values).try_for_each(|(index, &value)| self.push(index, value, 1.0))
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        if !self.waiting.is_empty() {
+            (self.visit)(&self.waiting)?;
+        }
+        self.waiting.clear();
+        Ok(())
+    }
+}
+
+/// The share of a cell under which a shape of so many cells only touches it.
+fn sliver(cells: f64) -> f64 {
+    SLIVER * cells.clamp(SLIVER, 1.0)
+}
+
+struct Descent<'a, 'b> {
     layer: &'a PartialLayer<'a>,
     region: Region,
     stop: Stop,
-    visit: Visit<'a>,
+    pieces: &'a mut Pieces<'b>,
     buffers: Buffers,
 }
 
@@ -33,10 +80,9 @@ struct Buffers {
     indexes: Vec<u64>,
     centers: Points,
     outline: Vec<Vec3>,
-    shares: Vec<f64>,
 }
 
-impl Descent<'_> {
+impl Descent<'_, '_> {
     /// `runs` are the layer's runs within the parent, whose `locus` this is.
     fn enter(
         &mut self,
@@ -58,7 +104,7 @@ impl Descent<'_> {
         if runs.is_empty() {
             Ok(())
         } else if locus.uniform().is_some() {
-            layer.read(runs, &cells, stop, |first, values| (self.visit)(first, values, 1.0))
+            layer.read(runs, &cells, stop, |first, values| self.pieces.push_whole(first, values))
         } else if node.span(level) <= most {
             layer.read(runs, &cells, stop, |first, values| self.clip(&locus, first, values))
         } else {
@@ -74,15 +120,14 @@ impl Descent<'_> {
         let reach = chord2_of(level.cell_radius());
         // Where cells nest, no side crosses a seam of the projection.
         let is_straight = level.is_made_of(level) && level.spacing() < STRAIGHT_METRES;
-        let sliver = SLIVER * (self.region.area / level.typical_area()).clamp(SLIVER, 1.0);
-        let Buffers { indexes, centers, outline, shares } = &mut self.buffers;
+        let sliver = sliver(self.region.area / level.typical_area());
+        let Buffers { indexes, centers, outline } = &mut self.buffers;
         indexes.clear();
         indexes.extend((first..).take(values.len()));
         level.centers(indexes, centers);
-        shares.clear();
-        for (&index, center) in indexes.iter().zip(centers.iter()) {
+        for ((&index, center), &value) in indexes.iter().zip(centers.iter()).zip(values) {
             let outline = &mut *outline;
-            shares.push(self.region.share(locus, center, reach, move || {
+            let share = self.region.share(locus, center, reach, move || {
                 outline.clear();
                 if is_straight {
                     level.corners(index, outline);
@@ -90,39 +135,106 @@ impl Descent<'_> {
                     *outline = level.outline(index);
                 }
                 &*{ outline }
-            }));
-        }
-        let mut done = 0;
-        for equal in shares.chunk_by(|a, b| a == b) {
-            if equal[0] > sliver {
-                (self.visit)(first + done as u64, &values[done..][..equal.len()], equal[0])?;
+            });
+            if share > sliver {
+                self.pieces.push(index, value, share)?;
             }
-            done += equal.len();
         }
         Ok(())
     }
 }
 
-/// Visits the covered cells in order: all without a shape, and for one without a polygon those that it touches.
-pub fn covered(layer: &PartialLayer, shape: Option<&Shape>, work: &Work, visit: Visit) -> Result<()> {
+/// Covers polygons of any size, anywhere. No two may overlap.
+fn descend(layer: &PartialLayer, shape: &Shape, stop: Stop, pieces: &mut Pieces) -> Result<()> {
     let level = layer.header.level;
-    let mut read_whole = |cells: Range<u64>| {
-        let runs = layer.runs_meeting(layer.all_runs(), &cells);
-        layer.read(runs, &cells, work.stop, |first, values| visit(first, values, 1.0))
-    };
-    let Some(shape) = shape else { return read_whole(0..level.slots()) };
-    if !shape.parts.iter().any(Part::is_ring) {
-        return cover_set(&Selection::shape(level, shape, Mode::Overlap)?, work)?
-            .runs()
-            .try_for_each(read_whole);
-    }
-    let region = Region::new(shape.dissolved()?.as_ref().unwrap_or(shape))?;
+    let region = Region::new(shape)?;
     let everywhere = region.everywhere();
-    let mut descent = Descent { layer, region, stop: work.stop, visit, buffers: Buffers::default() };
+    let mut descent = Descent { layer, region, stop, pieces, buffers: Buffers::default() };
     let roots = level.coarsest();
     let Some(last) = layer.all_runs().last() else { return Ok(()) };
     let span = roots.span(level);
     (layer.run(0).0.start / span..layer.run(last).0.end.div_ceil(span))
         .filter(|&root| roots.exists(root))
         .try_for_each(|root| descent.enter(roots, (root, roots.bound(root)), &everywhere, layer.all_runs()))
+}
+
+/// Looks up cells whose shares are known.
+fn pick(layer: &PartialLayer, shares: &[(u64, f64)], stop: Stop, pieces: &mut Pieces) -> Result<()> {
+    let range = |cells: &[(u64, f64)]| cells[0].0..cells[cells.len() - 1].0 + 1;
+    let runs = if shares.is_empty() { 0..0 } else { layer.runs_meeting(layer.all_runs(), &range(shares)) };
+    for near in shares.chunk_by(|a, b| b.0 - a.0 <= WIDEST_GAP) {
+        let cells = range(near);
+        layer.read(layer.runs_meeting(runs.clone(), &cells), &cells, stop, |first, values| {
+            let from_first = &near[near.partition_point(|cell| cell.0 < first)..];
+            let mut known = from_first.iter().map_while(|&cell| Some((cell, *values.get((cell.0 - first) as usize)?)));
+            known.try_for_each(|((index, share), value)| pieces.push(index, value, share))
+        })?;
+    }
+    Ok(())
+}
+
+/// Visits the covered cells in order: all without a shape, and for one without a polygon those that it touches.
+pub fn covered(layer: &PartialLayer, shape: Option<&Shape>, work: &Work, visit: Visit) -> Result<()> {
+    let level = layer.header.level;
+    let mut pieces = Pieces { level, waiting: Vec::new(), visit };
+    let mut read_whole = |cells: Range<u64>| {
+        let runs = layer.runs_meeting(layer.all_runs(), &cells);
+        layer.read(runs, &cells, work.stop, |first, values| pieces.push_whole(first, values))
+    };
+    match shape {
+        None => read_whole(0..level.slots())?,
+        Some(shape) if !shape.parts.iter().any(Part::is_ring) => {
+            cover_set(&Selection::shape(level, shape, Mode::Overlap)?, work)?.runs().try_for_each(read_whole)?;
+        }
+        Some(shape) => {
+            let dissolved = shape.dissolved()?;
+            let shape = dissolved.as_ref().unwrap_or(shape);
+            match sweep::shares(level, shape, sliver, work.stop)? {
+                Some(shares) => pick(layer, &shares, work.stop, &mut pieces)?,
+                None => descend(layer, shape, work.stop, &mut pieces)?,
+            }
+        }
+    }
+    pieces.flush()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::*;
+    use crate::geometry::PartKind;
+    use crate::layer::{Layer, format};
+    use crate::testing::*;
+
+    #[test]
+    fn the_sweep_gives_the_shares_of_the_descent() {
+        let mut rng = rng(1);
+        let mut swept = 0;
+        for level in all_levels().filter(|level| (0.5..2000.0).contains(&level.spacing())) {
+            for radii in [0.01, 0.7, 9.0] {
+                let center = anywhere(&mut rng);
+                let radius = radii * level.cell_radius();
+                let mut plot = shape(PartKind::Shell, &star(&mut rng, center, radius, 7));
+                plot.push(PartKind::Hole, star(&mut rng, center, 0.2 * radius, 4).iter().map(|p| (p.to_degrees(), None)))
+                    .unwrap();
+                let Some(shares) = sweep::shares(level, &plot, sliver, Stop::NEVER).unwrap() else { continue };
+                let cells = cover_set(&Selection::shape(level, &plot, Mode::Overlap).unwrap(), &Work::default()).unwrap();
+                let bytes = format::to_bytes(&Layer::from_sorted(level, cells.iter().zip((0..).map(f64::from)))).unwrap();
+                let mut left: BTreeMap<u64, f64> = shares.into_iter().collect();
+                let visit: Visit = &mut |pieces| {
+                    for piece in pieces {
+                        *left.entry(cells.index_at(piece.value as usize)).or_default() -= piece.share;
+                    }
+                    Ok(())
+                };
+                let mut pieces = Pieces { level, waiting: Vec::new(), visit };
+                descend(&PartialLayer::new(&bytes).unwrap(), &plot, Stop::NEVER, &mut pieces).unwrap();
+                pieces.flush().unwrap();
+                assert!(left.values().all(|share| share.abs() < 1e-4 * radii.min(1.0)), "{level} {radii} {left:?}");
+                swept += 1;
+            }
+        }
+        assert!(swept > 100);
+    }
 }

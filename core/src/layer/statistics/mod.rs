@@ -1,6 +1,7 @@
 //! Statistics of a layer within a shape, or within the zones of another. Each cell counts with its covered area.
 
 mod coverage;
+mod sweep;
 
 use rustc_hash::FxHashMap;
 
@@ -37,7 +38,7 @@ impl Statistics {
     const NONE: Self =
         Self { area: 0.0, mean: f64::NAN, stddev: f64::NAN, min: f64::NAN, max: f64::NAN, sum: f64::NAN };
 
-    /// Of some whole cells: their values and areas.
+    /// Of some cells: their values and areas.
     fn of(cells: impl Iterator<Item = (f64, f64)> + Clone) -> Self {
         let area: f64 = cells.clone().map(|cell| cell.1).sum();
         let (min, max) = stats::min_max(cells.clone().map(|cell| cell.0));
@@ -68,14 +69,10 @@ impl Statistics {
 
 /// Of the part of a layer that a shape covers, or of all.
 pub fn statistics(layer: &PartialLayer, shape: Option<&Shape>, work: &Work) -> Result<Statistics> {
-    let level = layer.header.level;
     let mut all = Statistics::NONE;
-    let mut areas = Vec::new();
-    covered(layer, shape, work, &mut |first, values, share| {
-        areas.clear();
-        areas.extend((first..).take(values.len()).map(|index| level.area(index)));
-        let whole = Statistics::of(values.iter().copied().zip(areas.iter().copied()));
-        all = all.join(Statistics { area: share * whole.area, sum: share * whole.sum, ..whole });
+    covered(layer, shape, work, &mut |pieces| {
+        let sum = pieces.iter().map(|piece| piece.share * piece.value).sum();
+        all = all.join(Statistics { sum, ..Statistics::of(pieces.iter().map(|piece| (piece.value, piece.area))) });
         Ok(())
     })?;
     Ok(all)
@@ -107,8 +104,8 @@ pub fn quantiles(
     fractions.iter().try_for_each(|&fraction| check::between("fraction", fraction, 0.0, 1.0).map(drop))?;
     let level = layer.header.level;
     let mut entries = Vec::new();
-    covered(layer, shape, work, &mut |first, values, share| {
-        entries.extend((first..).zip(values).map(|(index, &value)| (value, share * level.area(index))));
+    covered(layer, shape, work, &mut |pieces| {
+        entries.extend(pieces.iter().map(|piece| (piece.value, piece.area)));
         work.check_map_memory(BYTES_PER_ENTRY * entries.len() as f64, level)
     })?;
     work.sort_by(&mut entries, |a, b| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)))?;
@@ -120,11 +117,10 @@ pub fn quantiles(
 pub fn class_areas(layer: &PartialLayer, shape: Option<&Shape>, work: &Work) -> Result<Vec<(f64, f64)>> {
     let level = layer.header.level;
     let mut areas = FxHashMap::<u64, f64>::default();
-    covered(layer, shape, work, &mut |first, values, share| {
-        let mut indexes = first..;
-        for equal in values.chunk_by(|a, b| a == b) {
-            let area: f64 = indexes.by_ref().take(equal.len()).map(|index| level.area(index)).sum();
-            *areas.entry((equal[0] + 0.0).to_bits()).or_default() += share * area;
+    covered(layer, shape, work, &mut |pieces| {
+        for equal in pieces.chunk_by(|a, b| a.value == b.value) {
+            let area: f64 = equal.iter().map(|piece| piece.area).sum();
+            *areas.entry((equal[0].value + 0.0).to_bits()).or_default() += area;
         }
         work.check_map_memory(BYTES_PER_ENTRY * areas.len() as f64, level)
     })?;

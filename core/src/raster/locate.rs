@@ -1,0 +1,89 @@
+//! Finds cells in a raster's coordinates. Within a block, it transforms only a few and interpolates the others.
+
+use std::cell::Cell;
+
+use crate::Result;
+use crate::geometry::Points;
+use crate::grid::Level;
+use crate::grid::lattice::Lattice;
+use crate::grid::probes::{CUBIC, cubic};
+use crate::simd::vectorized;
+
+/// A block's cubics may miss its probes by this share of a pixel.
+pub(super) const TOLERANCE_PIXELS: f64 = 1e-6;
+/// A point on the cut, within this share of a turn, belongs to the western edge.
+const ROUNDING: f64 = 1e-12;
+
+/// A block's lattice, and the cubics that give its x and y.
+type Cubics = (&'static Lattice, [[f64; CUBIC]; 2]);
+
+/// On a cylindrical map: by how much x differs between two names of one place, and the x of the raster's middle.
+#[derive(Clone, Copy)]
+pub(super) struct Wrap {
+    pub period: f64,
+    pub middle: f64,
+}
+
+pub(super) struct Locator<'a> {
+    pub level: Level,
+    pub transform: &'a dyn Fn(&Points) -> Result<Vec<[f64; 2]>>,
+    /// In the raster's units. `None` if the transformation is not known to be smooth.
+    pub tolerance: Option<f64>,
+    pub wrap: Option<Wrap>,
+    /// The block that was fitted last.
+    pub fitted: Cell<Option<(u64, Option<Cubics>)>>,
+}
+
+impl Locator<'_> {
+    fn wrapped(&self, mut images: Vec<[f64; 2]>) -> Vec<[f64; 2]> {
+        if let Some(Wrap { period, middle }) = self.wrap {
+            for image in &mut images {
+                image[0] -= period * ((image[0] - middle) / period + 0.5 + ROUNDING).floor();
+            }
+        }
+        images
+    }
+
+    /// The coordinates of any points.
+    pub fn points(&self, points: &Points) -> Result<Vec<[f64; 2]>> {
+        Ok(self.wrapped((self.transform)(points)?))
+    }
+
+    fn exact_centers(&self, indexes: &[u64]) -> Result<Vec<[f64; 2]>> {
+        let mut centers = Points::default();
+        self.level.centers(indexes, &mut centers);
+        (self.transform)(&centers)
+    }
+
+    fn fit(&self, block: u64, first: u64) -> Result<Option<Cubics>> {
+        let Some(tolerance) = self.tolerance else { return Ok(None) };
+        let Some(lattice) = self.level.lattice(block) else { return Ok(None) };
+        let probes: Vec<u64> = lattice.probes.numbers.iter().map(|&slot| first + slot as u64).collect();
+        let images = self.exact_centers(&probes)?;
+        let [x, y] = [0, 1].map(|axis| lattice.probes.fit(|probe| images[probe][axis], tolerance));
+        Ok(x.zip(y).map(|(x, y)| (lattice, [x, y])))
+    }
+
+    /// The coordinates of the centres of some cells of one block. They do not depend on which others are asked for.
+    pub fn centers(&self, indexes: &[u64]) -> Result<Vec<[f64; 2]>> {
+        let span = self.level.blocks().span(self.level);
+        let block = indexes[0] / span;
+        let cubics = match self.fitted.get() {
+            Some((known, cubics)) if known == block => cubics,
+            _ => self.fit(block, block * span)?,
+        };
+        self.fitted.set(Some((block, cubics)));
+        let Some((lattice, [x, y])) = cubics else { return Ok(self.wrapped(self.exact_centers(indexes)?)) };
+        let mut images: Vec<[f64; 2]> =
+            indexes.iter().map(|&index| lattice.places[(index - block * span) as usize]).collect();
+        vectorized(
+            #[inline(always)]
+            || {
+                for image in &mut images {
+                    *image = [cubic(&x, *image), cubic(&y, *image)];
+                }
+            },
+        );
+        Ok(self.wrapped(images))
+    }
+}
