@@ -179,20 +179,19 @@ def distances(db: Database, scale: int) -> Iterator[Row]:
 def kriging(db: Database, scale: int) -> Iterator[Row]:
     log, level = data.ohio("asplanted").distinct(), 20 if scale == 1 else 22
     store(db, "log", "SELECT %s::geometry AS g", log.sql())
-    krige = f"dggs_krige(g, {level}, NULL, '{json.dumps(VARIOGRAM)}', 16)"
-    cells = np.array(
-        db.rows(
-            f"SELECT ST_X(p), ST_Y(p), value FROM log, {krige}, ST_Transform(dggs_center(cell), %s) AS p",
-            files.srid_of_proj(db, log.projection),
-        )
-    )
+    srid = files.srid_of_proj(db, log.projection)
+    krige = f"log, dggs_krige(g, {level}, NULL, '{json.dumps(VARIOGRAM)}', 16, search => %s)"
+    query = f"SELECT ST_X(p), ST_Y(p), value FROM {krige}, ST_Transform(dggs_center(cell), %s) AS p"
+    cells = np.array(db.rows(query, "nearest", srid))
     solve = f"krige_with({gstat.model(VARIOGRAM)}, nmax = 16)"
-    agree(cells[:, 2], gstat.run(log.xyz, cells, solve)[:, 0], 0.002)
+    agree(cells[:, 2], gstat.run(log.xyz, cells, solve)[:, 0], 1e-6)
 
     def peer() -> float:
         return float(gstat.run(log.xyz, cells, f"system.time({solve})[['elapsed']]")) / len(cells)
 
-    yield Row("Kriging, 16 neighbours", counting(db, f"SELECT count(*) FROM log, {krige}"), "gstat", peer, True, 20)
+    for search in ("nearest", "sectors"):
+        ours = counting(db, f"SELECT count(*) FROM {krige}", search)
+        yield Row(f"Kriging, 16 neighbours, `{search}`", ours, "gstat", peer, True, 20)
 
 
 def small_rasters(db: Database, scale: int) -> Iterator[Row]:

@@ -243,8 +243,15 @@ CREATE OR REPLACE AGGREGATE dggs_mosaic(layer dggs_layer) (
 CREATE OR REPLACE FUNCTION _dggs_apply(a dggs_layer, symbol text, b dggs_layer) RETURNS dggs_layer
 IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_layer_with_layer';
 
+CREATE OR REPLACE FUNCTION _dggs_calc_few(expression text, count int, a dggs_layer, b dggs_layer, c dggs_layer, d dggs_layer)
+RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_calc_few';
+
+CREATE OR REPLACE FUNCTION _dggs_calc_support(internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_calc_support';
+
 CREATE OR REPLACE FUNCTION dggs_calc(expression text, VARIADIC layers dggs_layer[]) RETURNS dggs_layer
-IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_calc';
+IMMUTABLE PARALLEL SAFE STRICT COST 10000 SUPPORT _dggs_calc_support LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_calc';
 
 COMMENT ON FUNCTION dggs_calc(text, dggs_layer[]) IS
     'An SQL expression of the layers a, b, c and so on, cell by cell. A missing cell is NULL, a condition gives 1 '

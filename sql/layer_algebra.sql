@@ -81,8 +81,16 @@ RETURN _dggs_apply(a, '/', b);
 CREATE OPERATOR / (LEFTARG = float8, RIGHTARG = dggs_layer, FUNCTION = _dggs_divide);
 COMMENT ON OPERATOR / (float8, dggs_layer) IS 'The quotient, cell by cell.';
 
+-- An array holds a copy of each layer. So the planner passes up to four as arguments of their own.
+CREATE FUNCTION _dggs_calc_few(expression text, count int, a dggs_layer, b dggs_layer, c dggs_layer, d dggs_layer)
+RETURNS dggs_layer
+IMMUTABLE PARALLEL SAFE COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_calc_few';
+
+CREATE FUNCTION _dggs_calc_support(internal) RETURNS internal
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_calc_support';
+
 CREATE FUNCTION dggs_calc(expression text, VARIADIC layers dggs_layer[]) RETURNS dggs_layer
-IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_calc';
+IMMUTABLE PARALLEL SAFE STRICT COST 10000 SUPPORT _dggs_calc_support LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_calc';
 COMMENT ON FUNCTION dggs_calc(text, dggs_layer[]) IS
     'An SQL expression of the layers a, b, c and so on, cell by cell. A missing cell is NULL, a condition gives 1 '
     'or 0, and a division by zero or a domain error leaves the cell out.';

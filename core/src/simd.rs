@@ -46,22 +46,17 @@ pub fn polynomial<const N: usize>(x: f64, coefficients: &[f64; N]) -> f64 {
 /// `exp(-x)` for `x >= 0`, within 1e-15, without a branch or a call.
 #[inline(always)]
 pub fn decay(x: f64) -> f64 {
-    const SERIES: [f64; 13] = {
-        let mut series = [1.0; 13];
-        let mut k = 1;
-        while k < 13 {
-            series[k] = series[k - 1] / k as f64;
-            k += 1;
-        }
-        series
-    };
+    // The series of the hyperbolic cosine and sine, which are summed side by side.
+    const EVEN: [f64; 7] = [1.0, 1.0 / 2.0, 1.0 / 24.0, 1.0 / 720.0, 1.0 / 40_320.0, 1.0 / 3_628_800.0, 1.0 / 479_001_600.0];
+    const ODD: [f64; 6] = [1.0, 1.0 / 6.0, 1.0 / 120.0, 1.0 / 5040.0, 1.0 / 362_880.0, 1.0 / 39_916_800.0];
     // Adding this rounds to a whole number, and leaves that number in the low bits.
     const ROUND: f64 = 6_755_399_441_055_744.0;
     // Far smaller results would make their products subnormal, and those are slow.
     let x = if x < LARGEST_EXPONENT { -x } else { -LARGEST_EXPONENT };
     let rounded = x * LOG2_E + ROUND;
     let rest = x - (rounded - ROUND) * std::f64::consts::LN_2;
-    polynomial(rest, &SERIES) * f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52)
+    let series = polynomial(rest * rest, &EVEN) + rest * polynomial(rest * rest, &ODD);
+    series * f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52)
 }
 
 /// `atan(x)` for `x >= 0`, within 1e-15 of it, without a branch or a call. NaN stays NaN.
@@ -91,4 +86,15 @@ pub fn arctangent(x: f64) -> f64 {
     let x = if x > UPRIGHT { UPRIGHT } else { x };
     let rest = (x - tangent) / (1.0 + x * tangent);
     angle + rest * polynomial(rest * rest, &SERIES)
+}
+
+/// Unlike `f64::min` and `f64::max`, these are one instruction. They give `b` if either is NaN.
+#[inline(always)]
+pub fn least(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
+
+#[inline(always)]
+pub fn most(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
 }

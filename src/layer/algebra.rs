@@ -6,7 +6,7 @@ use dggs_core::grid::Level;
 use dggs_core::layer::calc::{self, Input};
 use dggs_core::layer::{self, FocalStatistic, Layer, LayerList, Operator, Resampling, Stack};
 
-use crate::pg::{Converter, RawGeometry, Record, Reply, State, Unused, work};
+use crate::pg::{Converter, RawGeometry, Record, Reply, State, SupportRequest, Unused, work};
 
 parsed_from_text!(Operator, Resampling);
 
@@ -28,6 +28,23 @@ fn number_with_layer(a: f64, symbol: Operator, b: Layer) -> Reply<Layer> {
 #[apply(sql_function)]
 fn calc(expression: String, layers: Vec<Option<Layer>>) -> Reply<Option<Layer>> {
     Ok(calc::calc(&expression, &calc::lettered(layers)?, &work())?)
+}
+
+#[apply(sql_function)]
+fn calc_few(
+    expression: String,
+    count: i32,
+    a: Option<Layer>,
+    b: Option<Layer>,
+    c: Option<Layer>,
+    d: Option<Layer>,
+) -> Reply<Option<Layer>> {
+    calc(expression, [a, b, c, d].into_iter().take(count as usize).collect())
+}
+
+#[apply(sql_function)]
+fn calc_support(request: SupportRequest) -> Reply<SupportRequest> {
+    Ok(request.without_array(c"_dggs_calc_few", 4))
 }
 
 #[apply(sql_function)]

@@ -1,8 +1,9 @@
 //! Coordinate transformations by PostGIS, and so with the database's own table of coordinate systems.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
 
-use dggs_core::raster::Crs;
+use dggs_core::raster::{Crs, Fits};
 use dggs_core::{Error, Result};
 use pgrx::PgTryBuilder;
 use pgrx::pg_sys::panic::CaughtError;
@@ -106,6 +107,19 @@ impl Postgis {
 }
 
 impl Crs for Postgis {
+    /// They are kept for one statement, since the next may see other rows of `spatial_ref_sys`.
+    fn fits(&self) -> Rc<Fits> {
+        thread_local!(static KEPT: RefCell<(pg_sys::TimestampTz, Rc<Fits>)> = RefCell::default());
+        // SAFETY: this reads a variable of the backend.
+        let statement = unsafe { pg_sys::GetCurrentStatementStartTimestamp() };
+        KEPT.with_borrow_mut(|kept| {
+            if kept.0 != statement {
+                *kept = (statement, Rc::default());
+            }
+            kept.1.clone()
+        })
+    }
+
     fn transform(&self, points: &mut [[f64; 2]], from: i32, to: i32) -> Result<()> {
         STOP.check()?;
         if points.is_empty() {

@@ -68,18 +68,23 @@ impl IntoSql for () {
     fn describe(_: &mut Signature) {}
 }
 
-/// A variable-length datum in the current memory context, whose payload `fill` writes.
-pub(super) fn varlena(len: usize, fill: impl FnOnce(&mut [u8])) -> Result<Option<Datum>> {
+/// A variable-length datum in the current memory context, whose payload of `len` bytes `fill` appends.
+pub(super) fn varlena(len: usize, fill: impl FnOnce(&mut dyn FnMut(&[u8]))) -> Result<Option<Datum>> {
     if len > MAX_ALLOCATION {
         let message = format!("a result of {} MB is larger than PostgreSQL can hold in one value", len >> 20);
         return Err(Error::limit(message, "Use a smaller area or a coarser resolution."));
     }
-    // SAFETY: the allocation has room for the header and `len` zeroed bytes.
+    // SAFETY: the allocation has room for the header and `len` bytes, and no more are written.
     unsafe {
         let datum = super::memory::with_huge_pages(pg_sys::palloc(VARLENA_HEADER + len).cast(), len);
-        datum.write_bytes(0, VARLENA_HEADER + len);
         pgrx::set_varsize_4b(datum.cast(), (VARLENA_HEADER + len) as i32);
-        fill(std::slice::from_raw_parts_mut(datum.add(VARLENA_HEADER), len));
+        let mut done = 0;
+        fill(&mut |piece| {
+            assert!(piece.len() <= len - done, "the payload has room");
+            datum.add(VARLENA_HEADER + done).copy_from_nonoverlapping(piece.as_ptr(), piece.len());
+            done += piece.len();
+        });
+        assert_eq!(done, len, "the payload is whole");
         Ok(Some(datum.into()))
     }
 }
@@ -124,7 +129,7 @@ impl Value for Vec<u8> {
     const SQL_TYPE: &str = "bytea";
 
     fn datum(&self) -> Result<Option<Datum>> {
-        varlena(self.len(), |out| out.copy_from_slice(self))
+        varlena(self.len(), |append| append(self))
     }
 }
 

@@ -43,7 +43,7 @@ impl Value for Layer {
             return Ok(None);
         }
         let header = Header::of(self)?;
-        varlena(header.total_len(), |out| header.write(self, out))
+        varlena(header.total_len(), |append| header.write(self, append))
     }
 }
 

@@ -59,7 +59,7 @@ impl Value for &str {
             // SAFETY: the converted text is a C string.
             unsafe { CStr::from_ptr(to_server(self)) }.to_bytes()
         };
-        varlena(bytes.len(), |out| out.copy_from_slice(bytes))
+        varlena(bytes.len(), |append| append(bytes))
     }
 }
 

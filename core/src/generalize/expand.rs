@@ -10,6 +10,8 @@ const UNSEEN: u32 = u32::MAX;
 const FIXED: u32 = UNSEEN - 1;
 /// A change must gain this share of the price of its sides, so that rounding settles no tie.
 const LEAST_GAIN: f64 = 1e-6;
+/// A band grows from so many seeds at a time, so that the atoms around them stay in the cache.
+const SEEDS_AT_A_TIME: usize = 16_384;
 
 /// The buffers of one expansion after another.
 struct Band {
@@ -71,30 +73,40 @@ impl<P: Prices> Labelling<'_, P> {
         steps: usize,
         is_free: impl Fn(u32) -> bool,
     ) -> Result<()> {
-        let visit = |band: &mut Band, atom: u32| {
-            if band.nodes[atom as usize] != UNSEEN || self.class(atom) == class {
-                return;
-            }
+        let may_gain = |atom: u32| {
             let most_gain =
                 self.border_price * self.graph.links(atom).iter().map(|link| f64::from(link.1)).sum::<f64>();
-            if is_free(atom)
-                && self.prices.price(atom, class) - self.prices.price(atom, self.class(atom)) < most_gain
-            {
-                band.nodes[atom as usize] = band.atoms.len() as u32;
-                band.atoms.push(atom);
-            } else {
-                band.nodes[atom as usize] = FIXED;
-                band.fixed.push(atom);
-            }
+            is_free(atom) && self.prices.price(atom, class) - self.prices.price(atom, self.class(atom)) < most_gain
         };
-        seeds.iter().for_each(|&atom| visit(band, atom));
-        let mut done = 0;
-        for _ in 1..steps {
-            for at in std::mem::replace(&mut done, band.atoms.len())..band.atoms.len() {
-                self.stop.check_at(at)?;
-                self.graph.links(band.atoms[at]).iter().for_each(|link| visit(band, link.0));
+        // Until the atoms are numbered, `nodes` holds their steps from a seed.
+        let visit = |band: &mut Band, front: &mut Vec<u32>, atom: u32, step: u32| {
+            let known = band.nodes[atom as usize];
+            if known <= step || known == FIXED || self.class(atom) == class {
+                return;
+            } else if known == UNSEEN && !may_gain(atom) {
+                band.nodes[atom as usize] = FIXED;
+                return band.fixed.push(atom);
             }
+            band.atoms.extend((known == UNSEEN).then_some(atom));
+            band.nodes[atom as usize] = step;
+            front.push(atom);
+        };
+        let mut front = Vec::new();
+        for near in seeds.chunks(SEEDS_AT_A_TIME) {
+            self.stop.check()?;
+            let first = band.atoms.len();
+            front.clear();
+            near.iter().for_each(|&atom| visit(band, &mut front, atom, 0));
+            let mut done = 0;
+            for step in 1..steps as u32 {
+                for at in std::mem::replace(&mut done, front.len())..front.len() {
+                    self.stop.check_at(at)?;
+                    self.graph.links(front[at]).iter().for_each(|link| visit(band, &mut front, link.0, step));
+                }
+            }
+            band.atoms[first..].sort_unstable();
         }
+        (0..).zip(&band.atoms).for_each(|(node, &atom)| band.nodes[atom as usize] = node);
         Ok(())
     }
 

@@ -3,8 +3,11 @@
 use std::borrow::Cow;
 use std::str::FromStr;
 
+use arrayvec::ArrayVec;
+
 use super::fill::{Estimator, fill};
 use super::fit::fit;
+use super::packet::{LANES, Packet};
 use super::samples::cells_to_fill;
 use super::search::{Found, Query, Tree};
 use super::solve::{Data, Neighborhoods, Systems};
@@ -21,6 +24,8 @@ pub const MAX_NEIGHBORS: usize = 500;
 const SYSTEM_NANOS: f64 = 500.0;
 const NEIGHBOR_NANOS: f64 = 100.0;
 const CUBIC_NANOS: f64 = 0.06;
+/// Longer lists are quicker to keep for one place at a time.
+const LONGEST_PACKET_LIST: usize = 32;
 /// An angle is at most this much longer on the ellipsoid than on the mean sphere.
 const ELLIPSOID_MARGIN: f64 = 1.01;
 /// The linear model is tried between so many pairs of points. It has failed if it promises less than this
@@ -197,6 +202,29 @@ impl<'a> Kriger<'a> {
         all
     }
 
+    /// [`Self::neighborhoods`] of points that mostly lie near the one before, with so many of each of the sectors.
+    fn neighborhoods_in_packets<const SECTORS: usize>(&self, targets: &[Vec3], room: usize) -> Neighborhoods {
+        let mut all = Neighborhoods::default();
+        let mut found = Found::default();
+        let mut packet = Packet::<SECTORS>::default();
+        let query = |p: Vec3| self.query(p, self.neighbors, f64::INFINITY);
+        for near in targets.chunks(LANES) {
+            let places: ArrayVec<Vec3, LANES> = near.iter().map(|&p| query(p).at).collect();
+            let is_found = packet.search(&self.tree, &places, room);
+            for (lane, &p) in near.iter().enumerate() {
+                let start = all.ids.len();
+                if is_found {
+                    all.ids.extend(packet.found(lane));
+                } else if SECTORS > 1 {
+                    self.tree.spread(&query(p), &mut found, &mut all.ids);
+                }
+                self.tree.make_up(&query(p), &mut found, &mut all.ids, start);
+                all.close(p);
+            }
+        }
+        all
+    }
+
     /// Whether a sample may be within `metres` of a place.
     pub fn reaches(&self, place: Vec3, metres: f64) -> bool {
         let query = self.query(self.samples.tangent.project(place), 1, metres);
@@ -214,7 +242,17 @@ impl Estimator for Kriger<'_> {
     }
 
     fn estimate_places(&self, places: &Points, out: &mut Vec<Estimate>) -> usize {
-        self.estimate(places.iter().map(|p| (self.samples.tangent.project(p), None)), out)
+        let targets: Vec<Vec3> = places.iter().map(|p| self.samples.tangent.project(p)).collect();
+        let has_sectors = self.search == Search::Sectors && self.neighbors >= 4;
+        let room = if has_sectors { self.neighbors / 4 } else { self.neighbors };
+        let all = if self.max_distance.is_finite() || room > LONGEST_PACKET_LIST {
+            self.neighborhoods(targets.into_iter().map(|p| (p, None)))
+        } else if has_sectors {
+            self.neighborhoods_in_packets::<4>(&targets, room)
+        } else {
+            self.neighborhoods_in_packets::<1>(&targets, room)
+        };
+        self.solve(&all, out)
     }
 }
 

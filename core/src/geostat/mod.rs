@@ -9,6 +9,7 @@ pub(crate) mod fit;
 pub(crate) mod krige;
 pub(crate) mod layout;
 mod matern;
+mod packet;
 pub(crate) mod probes;
 pub(crate) mod regression;
 pub(crate) mod samples;

@@ -6,7 +6,7 @@ use crate::Result;
 use crate::geometry::Vec3;
 use crate::work::Stop;
 
-const LEAF: usize = 16;
+pub const LEAF: usize = 16;
 /// About how long it takes to put one point into a tree.
 pub const BUILD_NANOS: f64 = 200.0;
 
@@ -105,6 +105,18 @@ impl Tree {
         Ok(Self { nodes, points })
     }
 
+    /// With their ids, in the order of the leaves.
+    #[inline(always)]
+    pub fn points(&self) -> &[(Vec3, u32)] {
+        &self.points
+    }
+
+    /// The least and the greatest x and y of a node's points.
+    #[inline(always)]
+    pub fn bounds(&self, node: usize) -> [[f64; 2]; 2] {
+        [self.nodes[node].low, self.nodes[node].high]
+    }
+
     /// All ids, with near points together.
     pub fn ids(&self) -> impl Iterator<Item = u32> {
         self.points.iter().map(|entry| entry.1)
@@ -130,6 +142,11 @@ impl Tree {
             self.descend::<true>(1, &self.points, query, found);
             ids.extend(found.lists.iter().flatten().map(|entry| entry.1));
         }
+        self.make_up(query, found, ids, start);
+    }
+
+    /// Appends the nearest points that `ids` lacks from `start` on, until it has the count there.
+    pub fn make_up(&self, query: &Query<impl Fn(u32) -> bool>, found: &mut Found, ids: &mut Vec<u32>, start: usize) {
         if ids.len() < start + query.count {
             for &(_, id) in self.nearest(query, found) {
                 if ids.len() < start + query.count && !ids[start..].contains(&id) {

@@ -10,7 +10,7 @@ use super::{GridKind, Level};
 use crate::geometry::{Cap, Vec3};
 
 /// A block's numbers fit the processor's second cache.
-pub const MOST_BLOCK_CELLS: u64 = 2401;
+pub const MOST_BLOCK_CELLS: u64 = 4096;
 /// More than any grid has of each.
 const RESOLUTIONS: usize = 32;
 const PATTERNS: usize = 8;
@@ -123,18 +123,20 @@ impl Level {
         let Some(node) = node.filter(|node| node.count() > LEAST_SEARCHED) else {
             return (self.coarsest(), (0..self.coarsest().slots()).collect());
         };
-        // The search spreads as far as bounds meet the cap, and takes one more ring.
+        // The search spreads as far as bounds meet the cap.
         let mut found = vec![node.locate(cap.center)];
+        let mut reached = Vec::new();
         let mut done = 0;
         while let Some(&index) = found.get(done) {
             if done == 0 || node.bound(index).meets(cap) {
+                reached.push(index);
                 let new: Vec<u64> = node.ring(index).into_iter().filter(|next| !found.contains(next)).collect();
                 found.extend(new);
             }
             done += 1;
         }
-        found.sort_unstable();
-        (node, found)
+        reached.sort_unstable();
+        (node, reached)
     }
 
     /// The lattice of a block, unless a seam crosses it or the cells around it.

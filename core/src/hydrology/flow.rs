@@ -1,9 +1,12 @@
 //! How much ground drains through each cell.
 
+use std::hint::select_unpredictable;
+
 use super::fill::fill_sinks;
 use super::network::{Drain, Network, Routing};
 use crate::Result;
 use crate::layer::{ABSENT, Layer};
+use crate::simd::{least, most};
 use crate::work::Work;
 
 /// A contour is between so many sides of the cell wide.
@@ -37,23 +40,21 @@ impl Paths {
         let mut next = vec![ABSENT; areas.len()];
         let mut main = next.clone();
         let mut strayed = vec![0.0; areas.len()];
-        let mut order = Vec::with_capacity(areas.len());
-        network.descend(work, |at| {
-            order.push(at as u32);
-            let after = |link: usize| (strayed[at] + network.weights[link]).clamp(-limit, limit);
-            let open = network
-                .links(at)
-                .filter(|&link| !network.drains[at].is_level || network.targets[link] != ABSENT);
-            let Some(link) = open.min_by(|&a, &b| after(a).abs().total_cmp(&after(b).abs())) else { return };
+        let order = network.descend(work, |at| {
+            let after = |link: usize| least(most(strayed[at] + network.weights[link], -limit), limit);
+            let mut links = network.links(at);
+            let link = if network.drains[at].is_level {
+                links.find(|&link| network.targets[link] != ABSENT)
+            } else {
+                links.next().map(|first| first + usize::from(after(first + 1).abs() < after(first).abs()))
+            };
+            let Some(link) = link.filter(|&link| network.targets[link] != ABSENT) else { return };
             next[at] = network.targets[link];
             let to = next[at] as usize;
-            if next[at] != ABSENT {
-                if main[to] == ABSENT || areas[main[to] as usize] < areas[at] {
-                    main[to] = at as u32;
-                    strayed[to] = after(link);
-                }
-                areas[to] += areas[at];
-            }
+            let is_main = (main[to] == ABSENT) | (areas[(main[to] as usize).min(areas.len() - 1)] < areas[at]);
+            main[to] = select_unpredictable(is_main, at as u32, main[to]);
+            strayed[to] = f64::from_bits(select_unpredictable(is_main, after(link).to_bits(), strayed[to].to_bits()));
+            areas[to] += areas[at];
         })?;
         Ok(Self { next, main, order, areas, drains: network.drains })
     }

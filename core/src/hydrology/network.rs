@@ -6,7 +6,6 @@
 //! side of the true direction to choose from. Beyond the layer's edge the fitted plane continues, so water leaves
 //! there and does not run along the edge.
 
-use std::hint::select_unpredictable;
 use std::ops::Range;
 use std::str::FromStr;
 
@@ -27,6 +26,8 @@ const GENTLEST: f64 = 0.5;
 const SAME_WAY: f64 = 5e-4;
 /// Its drain, its links to half a ring, its place in the order, and its areas.
 const BYTES_PER_CELL: f64 = 220.0;
+/// The sweep lets so many cells start at a time. Their paths stay in the cache, and do not wait for each other.
+const SWEPT_CELLS: usize = 4096;
 /// Few networks have more links for each cell.
 const USUAL_LINKS: usize = 3;
 /// About how long it takes to find a cell's links.
@@ -58,6 +59,7 @@ pub struct Drain {
     /// Whether no water leaves, except over a flat.
     pub is_level: bool,
     pub is_at_edge: bool,
+    /// Of a level cell: whether it lies below a neighbour.
     pub has_higher: bool,
 }
 
@@ -121,16 +123,18 @@ impl Ground<'_> {
         self.patch.positions[usize::from(self.links[way])]
     }
 
-    /// The steepest way that `is_open`, and has more than the `least` slope.
+    /// The steepest way that `is_open`, and has more than the `least` slope. Positive numbers sort as their bits do,
+    /// so the last bits can carry the way's number, and the greatest is found without a branch.
     #[inline(always)]
-    fn steepest(&self, mut least: f64, is_open: impl Fn(&Way) -> bool) -> Option<usize> {
-        let mut best = usize::MAX;
-        for (number, (way, &slope)) in self.ways.iter().zip(self.slopes).enumerate() {
-            let slope = f64::from_bits(slope.to_bits() & u64::from(is_open(way)).wrapping_neg());
-            best = select_unpredictable(slope > least, number, best);
-            least = if slope > least { slope } else { least };
+    fn steepest(&self, least: f64, is_open: impl Fn(&Way) -> bool) -> Option<usize> {
+        const NUMBER: i64 = MAX_RING.next_power_of_two() as i64 - 1;
+        let floor = least.to_bits() as i64 | NUMBER;
+        let mut best = floor;
+        for ((number, way), slope) in (0..).zip(self.ways).zip(self.slopes) {
+            let key = (slope.to_bits() as i64 | NUMBER) - number;
+            best = best.max(key & -i64::from(is_open(way)));
         }
-        (best != usize::MAX).then_some(best)
+        (best > floor).then_some((!best & NUMBER) as usize)
     }
 }
 
@@ -199,29 +203,37 @@ impl Network {
         self.targets[self.links(at)].iter().filter(|&&next| next != ABSENT).map(|&next| next as usize)
     }
 
-    /// Visits each cell after all those that link to it.
-    pub fn descend(&self, work: &Work, mut visit: impl FnMut(usize)) -> Result<()> {
-        const VISITED: u8 = u8::MAX;
-        let mut waiting = vec![0_u8; self.drains.len()];
-        self.targets.iter().filter(|&&next| next != ABSENT).for_each(|&next| waiting[next as usize] += 1);
-        let mut ready = Vec::new();
-        let mut step = 0;
-        for first in 0..waiting.len() {
-            ready.extend((waiting[first] == 0).then_some(first));
-            while let Some(at) = ready.pop() {
-                step += 1;
-                work.stop.check_at(step)?;
-                waiting[at] = VISITED;
+    /// Visits each cell after all those that link to it, and returns them in that order.
+    pub fn descend(&self, work: &Work, mut visit: impl FnMut(usize)) -> Result<Vec<u32>> {
+        let cells = self.drains.len();
+        // Each cell also waits for the sweep. The last place stands for all that is outside.
+        let mut waiting = vec![1_u8; cells + 1];
+        let place = |target: u32| (target as usize).min(cells);
+        self.targets.iter().for_each(|&next| waiting[place(next)] = waiting[place(next)].wrapping_add(1));
+        let mut order = vec![0; cells + 1];
+        let mut release = |at: usize, order: &mut [u32], ready: &mut usize| {
+            // No branch, which could not be predicted: add the cell, and count it only if it is ready.
+            waiting[at] = waiting[at].wrapping_sub(1);
+            order[*ready] = at as u32;
+            *ready += usize::from((waiting[at] == 0) & (at < cells));
+        };
+        let mut ready = 0;
+        let mut done = 0;
+        for start in (0..cells).step_by(SWEPT_CELLS) {
+            (start..cells.min(start + SWEPT_CELLS)).for_each(|at| release(at, &mut order, &mut ready));
+            while done < ready {
+                work.stop.check_at(done)?;
+                let at = order[done] as usize;
                 visit(at);
-                for next in self.onward(at) {
-                    waiting[next] -= 1;
-                    ready.extend((waiting[next] == 0).then_some(next));
-                }
+                self.targets[self.links(at)].iter().for_each(|&next| release(place(next), &mut order, &mut ready));
+                done += 1;
             }
         }
-        Ok(())
+        order.truncate(done);
+        Ok(order)
     }
 
+    #[inline(always)]
     fn link(&mut self, target: u32, weight: f64) {
         self.targets.push(target);
         self.weights.push(weight);
@@ -240,14 +252,14 @@ impl Network {
         total
     }
 
-    /// `uphill` is a unit vector, or NaN.
+    /// Adds two links, which may be the same. `uphill` is a unit vector, or NaN.
     #[inline(always)]
     fn fork(&mut self, ground: &Ground, first: usize, uphill: [f64; 2]) {
         let left = |way: &Way| way.offset[0] * uphill[1] - way.offset[1] * uphill[0];
         let own = left(&ground.ways[first]);
-        self.link(ground.target(first), if own.is_nan() { 0.0 } else { own });
-        if let Some(second) = ground.steepest(GENTLEST * ground.slopes[first], |way| left(way) * own < 0.0) {
-            self.link(ground.target(second), left(&ground.ways[second]));
+        let second = ground.steepest(GENTLEST * ground.slopes[first], |way| left(way) * own < 0.0).unwrap_or(first);
+        for way in [first, second] {
+            self.link(ground.target(way), if own.is_nan() { 0.0 } else { left(&ground.ways[way]) });
         }
     }
 
@@ -257,20 +269,20 @@ impl Network {
         let height = patch.values[place];
         let mut slopes = [0.0; MAX_RING];
         let mut is_at_edge = false;
-        let mut has_higher = false;
         for ((slope, way), &next) in slopes.iter_mut().zip(ways).zip(links) {
             let mut drop = height - patch.values[usize::from(next)];
             if drop.is_nan() {
                 is_at_edge = true;
                 drop = -(east * way.offset[0] + north * way.offset[1]);
+                drop = if drop.is_nan() { 0.0 } else { drop };
             }
-            has_higher |= drop < 0.0;
             *slope = drop * way.per_metre;
         }
         let ground = Ground { patch, links, ways, slopes: &slopes };
         let steepest = ground.steepest(0.0, |_| true);
         let gradient = (east * east + north * north).sqrt();
         let is_level = steepest.is_none() && !is_at_edge;
+        let has_higher = is_level && slopes.iter().any(|&slope| slope < 0.0);
         let mut width = f32::NAN;
         match (steepest, routing) {
             (Some(first), Routing::Single) => self.fork(&ground, first, [east / gradient, north / gradient]),

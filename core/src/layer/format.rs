@@ -19,6 +19,8 @@ use crate::{Error, ErrorKind, Result};
 const VERSION: u8 = 1;
 const HEADER: usize = 12;
 pub(super) const RUN: usize = 12;
+/// So many values are written at a time.
+const WRITTEN: usize = 1024;
 
 /// So that a layer's text, a third longer, fits in the gigabyte that PostgreSQL allows for a row.
 pub const MAX_BYTES: usize = 512 << 20;
@@ -176,24 +178,23 @@ impl Header {
         HEADER + RUN * self.runs + self.value_type.width() * self.cells
     }
 
-    /// Writes the layer of this header into exactly [`Self::total_len`] bytes.
-    pub fn write(&self, layer: &Layer, out: &mut [u8]) {
-        let (head, values) = out.split_at_mut(HEADER + RUN * self.runs);
-        head[..4].copy_from_slice(&[
-            VERSION,
-            self.level.kind() as u8,
-            self.level.resolution() as u8,
-            self.value_type as u8,
-        ]);
-        head[4..8].copy_from_slice(&(self.runs as u32).to_le_bytes());
-        head[8..12].copy_from_slice(&(self.cells as u32).to_le_bytes());
+    /// Hands `append` the [`Self::total_len`] bytes of this header's layer, in pieces that fit the processor's cache.
+    pub fn write(&self, layer: &Layer, append: &mut dyn FnMut(&[u8])) {
+        append(&[VERSION, self.level.kind() as u8, self.level.resolution() as u8, self.value_type as u8]);
+        append(&(self.runs as u32).to_le_bytes());
+        append(&(self.cells as u32).to_le_bytes());
         let mut total = 0;
-        for (out, run) in head[HEADER..].chunks_exact_mut(RUN).zip(layer.cells.runs()) {
+        for run in layer.cells.runs() {
             total += (run.end - run.start) as u32;
-            out[..8].copy_from_slice(&run.start.to_le_bytes());
-            out[8..].copy_from_slice(&total.to_le_bytes());
+            append(&run.start.to_le_bytes());
+            append(&total.to_le_bytes());
         }
-        self.value_type.write(&layer.values, values);
+        let mut piece = [0; size_of::<f64>() * WRITTEN];
+        for values in layer.values.chunks(WRITTEN) {
+            let piece = &mut piece[..self.value_type.width() * values.len()];
+            self.value_type.write(values, piece);
+            append(piece);
+        }
     }
 }
 
@@ -274,8 +275,8 @@ impl<'a> Stored<'a> {
 /// The stored form. Equal layers have equal bytes.
 pub fn to_bytes(layer: &Layer) -> Result<Vec<u8>> {
     let header = Header::of(layer)?;
-    let mut bytes = vec![0; header.total_len()];
-    header.write(layer, &mut bytes);
+    let mut bytes = Vec::with_capacity(header.total_len());
+    header.write(layer, &mut |piece| bytes.extend_from_slice(piece));
     Ok(bytes)
 }
 

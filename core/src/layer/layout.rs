@@ -24,6 +24,7 @@ pub(super) struct Layout {
 impl Layout {
     /// The layout of `indexes`, to which it appends the surrounding cells.
     pub fn discover(level: Level, indexes: &mut Vec<u64>) -> Self {
+        // A block's cells and all around them are fewer than a `u16` counts, since each ring shares most of its cells.
         let own = indexes.len();
         let mut places: FxHashMap<u64, u16> = indexes.iter().copied().zip(0..).collect();
         let mut rings = Vec::with_capacity(own);

@@ -37,6 +37,10 @@ impl Centers {
     fn of(level: Level, indexes: &[u64]) -> Self {
         let mut positions = Points::default();
         level.centers(indexes, &mut positions);
+        Self::at(positions)
+    }
+
+    fn at(positions: Points) -> Self {
         let mut metres = positions.clone();
         vectorized(
             #[inline(always)]
@@ -87,6 +91,11 @@ impl Patch {
         self.links(place).iter().map(|&next| usize::from(next)).filter(move |&next| next != place)
     }
 
+    /// The [`Self::links`] of all own places in turn, if each has so many.
+    pub fn all_links<const MEMBERS: usize>(&self) -> Option<&[[u16; MEMBERS]]> {
+        (self.layout.stride == MEMBERS).then(|| self.layout.links.as_chunks().0)
+    }
+
     /// [`Self::ring`], filled up with the place itself so that all have one length.
     #[inline(always)]
     pub fn links(&self, place: usize) -> &[u16] {
@@ -94,8 +103,24 @@ impl Patch {
     }
 
     /// They are computed when they are first asked for.
-    pub fn centers(&self) -> &Centers {
+    fn centers(&self) -> &Centers {
         self.centers.get_or_init(|| Centers::of(self.level, &self.indexes))
+    }
+
+    /// The centres of only some own places and their rings. The others are zero.
+    pub fn centers_around(&self, places: &[usize]) -> Centers {
+        let mut is_needed = vec![false; self.indexes.len()];
+        for &place in places {
+            is_needed[place] = true;
+            self.links(place).iter().for_each(|&next| is_needed[usize::from(next)] = true);
+        }
+        let needed: Vec<usize> = (0..is_needed.len()).filter(|&place| is_needed[place]).collect();
+        let mut found = Points::default();
+        self.level.centers(&needed.iter().map(|&place| self.indexes[place]).collect::<Vec<_>>(), &mut found);
+        let mut positions = Points::default();
+        positions.resize(is_needed.len());
+        needed.into_iter().zip(found.iter()).for_each(|(place, center)| positions.set(place, center));
+        Centers::at(positions)
     }
 
     /// To the members of a place's ring, in its own tangent plane.

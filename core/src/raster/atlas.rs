@@ -4,6 +4,8 @@
 //! exactly transformed points, and is split until 16 other points confirm it. The squares do not depend on
 //! where the raster lies, so all tiles of a raster agree on where a cell is.
 
+use std::cell::RefCell;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -37,6 +39,8 @@ const ROUNDING: f64 = 1e-12;
 /// The error that is allowed in the smallest squares, and in the others.
 const LOOSE_PIXELS: f64 = 2e-4;
 const TIGHT_PIXELS: f64 = 1e-6;
+/// So many fits are kept, 2 MB.
+const MOST_FITS: usize = 4096;
 
 /// The cube is turned so that no side of a square follows a meridian, the equator or a cell.
 fn cube_axes(face: usize) -> [Vec3; 3] {
@@ -140,7 +144,20 @@ pub struct Atlas<'a> {
     period: Option<f64>,
     last_depth: u32,
     cube: [[Vec3; 3]; 6],
-    fits: FxHashMap<Square, Option<Arc<Fit>>>,
+    fits: Rc<Fits>,
+}
+
+/// The fits that have been tried, for each map. One raster after another may use them.
+#[derive(Default)]
+pub struct Fits(RefCell<FxHashMap<Key, Option<Arc<Fit>>>>);
+
+/// All that a fit depends on. Numbers are given by their bits.
+#[derive(PartialEq, Eq, Hash)]
+struct Key {
+    square: Square,
+    srid: i32,
+    period: Option<u64>,
+    tolerance: u64,
 }
 
 impl<'a> Atlas<'a> {
@@ -153,17 +170,17 @@ impl<'a> Atlas<'a> {
             period,
             last_depth,
             cube: std::array::from_fn(cube_axes),
-            fits: FxHashMap::default(),
+            fits: crs.fits(),
         }
     }
 
     /// The chart of `cap`, or `None` if its points must be transformed exactly.
-    pub fn chart(&mut self, cap: Cap) -> Result<Option<Chart>> {
+    pub fn chart(&self, cap: Cap) -> Result<Option<Chart>> {
         if cap.radius > MAX_RADIUS || self.last_depth < FIRST_DEPTH {
             return Ok(None);
         }
-        if self.fits.len() > 1 << 14 {
-            self.fits.clear();
+        if self.fits.0.borrow().len() > MOST_FITS {
+            self.fits.0.take();
         }
         let mut fits = Vec::new();
         for (face, [u, v, w]) in self.cube.into_iter().enumerate() {
@@ -195,8 +212,14 @@ impl<'a> Atlas<'a> {
         Ok(Some(Chart(fits)))
     }
 
-    fn fit(&mut self, square: Square) -> Result<Option<Arc<Fit>>> {
-        if let Some(known) = self.fits.get(&square) {
+    fn fit(&self, square: Square) -> Result<Option<Arc<Fit>>> {
+        // Smooth maps reach a millionth of a pixel at little cost. Small squares settle for less, since
+        // the grids of datum shifts have kinks, and coordinates only so many digits.
+        let tolerance = self.frame.pixel_size()
+            * if square.depth + 3 > self.last_depth { LOOSE_PIXELS } else { TIGHT_PIXELS };
+        let period = self.period.map(f64::to_bits);
+        let key = Key { square, srid: self.frame.srid, period, tolerance: tolerance.to_bits() };
+        if let Some(known) = self.fits.0.borrow().get(&key) {
             return Ok(known.clone());
         }
         let axes = self.cube[square.face];
@@ -218,14 +241,10 @@ impl<'a> Atlas<'a> {
             std::array::from_fn(|v| columns.map(|column| column[v]))
         });
         let fit = Fit { axes, center, scale: 1.0 / half, coefficients };
-        // Smooth maps reach a millionth of a pixel at little cost. Small squares settle for less, since
-        // the grids of datum shifts have kinks, and coordinates only so many digits.
-        let tolerance = self.frame.pixel_size()
-            * if square.depth + 3 > self.last_depth { LOOSE_PIXELS } else { TIGHT_PIXELS };
         let agrees = |(place, image): ([f64; 2], &[f64; 2])| {
             (0..2).all(|k| (fit.evaluate(place)[k] - image[k]).abs() <= tolerance)
         };
         let is_good = grid(&CHECKS).zip(&images[25..]).all(agrees);
-        Ok(self.fits.entry(square).or_insert(is_good.then(|| Arc::new(fit))).clone())
+        Ok(self.fits.0.borrow_mut().entry(key).or_insert(is_good.then(|| Arc::new(fit))).clone())
     }
 }

@@ -5,6 +5,7 @@
 //! branch, so a strip of pixels is one vector.
 
 use super::rect::Rect;
+use crate::simd::{least, most};
 
 pub const STRIP: usize = 8;
 /// Of a pixel, or of the polygon if that is smaller.
@@ -16,17 +17,6 @@ const LEAST_RUN: f64 = 1e-200;
 pub type Strip = [f64; STRIP];
 
 const COLUMNS: Strip = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0];
-
-/// Unlike `f64::min` and `f64::max`, these are one instruction. They give `b` if either is NaN.
-#[inline(always)]
-pub fn least(a: f64, b: f64) -> f64 {
-    if a < b { a } else { b }
-}
-
-#[inline(always)]
-pub fn most(a: f64, b: f64) -> f64 {
-    if a > b { a } else { b }
-}
 
 #[derive(Default)]
 pub struct Coverage {

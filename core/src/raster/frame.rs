@@ -1,5 +1,8 @@
 //! Where a raster's pixels lie on Earth.
 
+use std::rc::Rc;
+
+use super::Fits;
 use crate::geometry::{Vec3, ellipsoid};
 use crate::simd::vectorized;
 use crate::{Error, Result};
@@ -18,6 +21,11 @@ const PROBE: f64 = 0.05;
 pub trait Crs {
     /// Transforms points between two SRIDs. A point with no image becomes NaN.
     fn transform(&self, points: &mut [[f64; 2]], from: i32, to: i32) -> Result<()>;
+
+    /// The stand-ins for transformations that earlier rasters have left, if they still hold.
+    fn fits(&self) -> Rc<Fits> {
+        Rc::default()
+    }
 }
 
 /// The affine map from a pixel's column and row to coordinates. Pixel `(0, 0)` covers `[0, 1) x [0, 1)`.

@@ -20,6 +20,7 @@ mod tally;
 mod tile_filter;
 mod torn;
 
+pub use atlas::Fits;
 pub use band::Band;
 pub use frame::{Crs, Frame};
 pub use mosaic::{Mosaic, MosaicBuilder, Scratch};

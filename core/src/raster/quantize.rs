@@ -314,7 +314,7 @@ impl<'a> Quantizer<'a> {
             walk.finish(&visitor, (subtree, ()), |near, block, ()| compute(&block.indexes, near, &locator, &mut out))?;
             Ok(out)
         };
-        let mut atlas = Atlas::new(self.crs, frame, period, level.spacing());
+        let atlas = Atlas::new(self.crs, frame, period, level.spacing());
         let everything = Near(self.footprint.caps.clone());
         let tasks = walk.tasks(&visitor, &everything, task_cells.min(fits_chart))?.map(|task| {
             let (subtree, ()) = task?;

@@ -5,6 +5,7 @@ use super::mosaic::Window;
 use super::rect::{Rect, floor};
 use super::rim;
 use crate::Result;
+use crate::simd::vectorized;
 use crate::walk::Batch;
 
 /// A centre on a pixel's edge belongs to the pixel after it, whichever way rounding errs.
@@ -45,10 +46,19 @@ pub fn sample(
     };
     let [left, top] = rect.min.map(|edge| edge as f64);
     let [right, bottom] = rect.max.map(|edge| edge as f64);
+    let inner = if kernel == Kernel::Bilinear { window.bilinear_inside(pixels) } else { Vec::new() };
+    if !inner.is_empty() && inner.iter().fold(true, |is_whole, value| is_whole & !value.is_nan()) {
+        out.indexes.extend(indexes);
+        out.values.extend(inner);
+        return Ok(());
+    }
     out.indexes.reserve(indexes.len());
     out.values.reserve(indexes.len());
-    for (&index, &[x, y]) in indexes.iter().zip(pixels) {
-        if !(x >= left && x < right && y >= top && y < bottom) {
+    for (cell, (&index, &[x, y])) in indexes.iter().zip(pixels).enumerate() {
+        if let Some(&value) = inner.get(cell).filter(|value| !value.is_nan()) {
+            out.push(index, value);
+            continue;
+        } else if !(x >= left && x < right && y >= top && y < bottom) {
             continue;
         }
         let nearest = window.values[window.offset(floor(x + EDGE), floor(y + EDGE))];
@@ -65,6 +75,22 @@ pub fn sample(
     Ok(())
 }
 
+/// Between four values, row by row, at the shares `s` of a row and `t` of a column.
+#[inline(always)]
+fn blend(s: f64, t: f64, [a, b, c, d]: [f64; 4]) -> f64 {
+    let upper = a + s * (b - a);
+    let lower = c + s * (d - c);
+    upper + t * (lower - upper)
+}
+
+/// A whole number below 2^52 as an integer. Unlike a cast, this has a vector instruction: the sum leaves the number
+/// in the low bits.
+#[inline(always)]
+fn whole(number: f64) -> usize {
+    const SHIFT: f64 = (1_u64 << 52) as f64;
+    ((number + SHIFT).to_bits() - SHIFT.to_bits()) as usize
+}
+
 impl Window {
     #[inline]
     pub(super) fn offset(&self, column: i64, row: i64) -> usize {
@@ -79,23 +105,46 @@ impl Window {
         (self.offset(column, row), x - 0.5 - column as f64, y - 0.5 - row as f64)
     }
 
+    /// [`Self::bilinear`] where all four pixels are valid, and else NaN.
+    fn bilinear_inside(&self, pixels: &[[f64; 2]]) -> Vec<f64> {
+        let origin = self.rect.min.map(|edge| edge as f64);
+        let last = self.rect.size().map(|size| (size - 2) as f64);
+        let width = self.width;
+        let mut offsets = vec![0; pixels.len()];
+        let mut shares = vec![[0.0; 2]; pixels.len()];
+        vectorized(
+            #[inline(always)]
+            || {
+                for ((offset, share), &[x, y]) in offsets.iter_mut().zip(&mut shares).zip(pixels) {
+                    let left = (x - 0.5).floor();
+                    let top = (y - 0.5).floor();
+                    let column = left - origin[0];
+                    let row = top - origin[1];
+                    let is_inside = (column >= 0.0) & (column <= last[0]) & (row >= 0.0) & (row <= last[1]);
+                    *offset = whole(if is_inside { row * width as f64 + column } else { 0.0 });
+                    *share = [if is_inside { x - 0.5 - left } else { f64::NAN }, y - 0.5 - top];
+                }
+            },
+        );
+        let value = |(&at, &[s, t]): (&usize, &[f64; 2])| {
+            let rows = &self.values[at..at + width + 2];
+            blend(s, t, [rows[0], rows[1], rows[width], rows[width + 1]])
+        };
+        offsets.iter().zip(&shares).map(value).collect()
+    }
+
     #[inline]
     fn bilinear(&self, x: f64, y: f64, void_edges: bool) -> f64 {
         let (at, s, t) = self.corner(x, y);
         let places = [at, at + 1, at + self.width, at + self.width + 1];
-        let blend = |[a, b, c, d]: [f64; 4]| {
-            let upper = a + s * (b - a);
-            let lower = c + s * (d - c);
-            upper + t * (lower - upper)
-        };
         let corners = places.map(|at| self.values[at]);
-        let value = blend(corners);
+        let value = blend(s, t, corners);
         if !value.is_nan() || void_edges {
             return value;
         }
         // Measured from one valid value, so that equal values come back exactly.
         let Some(base) = corners.into_iter().find(|value| !value.is_nan()) else { return f64::NAN };
-        base + blend(places.map(|at| {
+        base + blend(s, t, places.map(|at| {
             if self.values[at].is_nan() { self.stand_in(at, base) } else { self.values[at] - base }
         }))
     }

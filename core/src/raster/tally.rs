@@ -1,8 +1,9 @@
 //! Values and their weights, boiled down to what a statistic needs.
 
-use super::coverage::{Coverage, STRIP, Strip, least, most};
+use super::coverage::{Coverage, STRIP, Strip};
 use super::mosaic::Window;
 use super::rect::Rect;
+use crate::simd::{least, most};
 
 /// From so many entries on, repeats are joined before the list grows.
 const MANY_CLASSES: usize = 1024;

@@ -7,7 +7,7 @@
 
 use super::stencil;
 use crate::geometry::{Points, Vec3};
-use crate::layer::{Layer, Patch};
+use crate::layer::{ABSENT, Layer, Patch};
 use crate::simd::{arctangent, vectorized};
 use crate::work::Work;
 use crate::{Result, check};
@@ -68,7 +68,7 @@ impl Sums {
 /// The rise per metre to the east and to the north at each own place of `patch`, or NaN.
 pub fn gradients(patch: &Patch) -> Vec<[f64; 2]> {
     let mut all = stencil::gradients(patch).unwrap_or_else(|| vec![[f64::NAN; 2]; patch.own()]);
-    let left: Vec<usize> = patch.present().filter(|&place| all[place][0].is_nan()).collect();
+    let left: Vec<usize> = (0..all.len()).filter(|&place| all[place][0].is_nan() && patch.positions[place] != ABSENT).collect();
     if !left.is_empty() {
         left.iter().zip(fit_each(patch, &left)).for_each(|(&place, gradient)| all[place] = gradient);
     }
@@ -77,7 +77,7 @@ pub fn gradients(patch: &Patch) -> Vec<[f64; 2]> {
 
 /// The gradients of some places, each from the true shape of its ring.
 pub(super) fn fit_each(patch: &Patch, wanted: &[usize]) -> Vec<[f64; 2]> {
-    let centers = patch.centers();
+    let centers = patch.centers_around(wanted);
     let count = wanted.len();
     let mut out = vec![[0.0; 2]; count.next_multiple_of(LANES)];
     let nodes: Vec<[f64; 4]> =
@@ -166,7 +166,11 @@ fn from_gradient(elevation: &Layer, work: &Work, value: impl Fn([f64; 2]) -> f64
                 }
             },
         );
-        out.extend(patch.present().map(|place| values[place]));
+        if patch.positions[..patch.own()].contains(&ABSENT) {
+            out.extend(patch.present().map(|place| values[place]));
+        } else {
+            out.extend(values);
+        }
     };
     elevation.patches(NANOS, work, compute, |part| values.extend(part))?;
     Ok(elevation.with_values(values))

@@ -8,9 +8,13 @@ use crate::grid::probes::{LINEAR, Probes};
 use crate::layer::{Offsets, Patch};
 use crate::simd::vectorized;
 
-/// The planes may miss by this share of the largest weight. That holds for cells of up to some 100 m, and the rings'
-/// shapes then agree within a thousandth.
-const TOLERANCE: f64 = 1e-6;
+/// The planes may miss by this share of the largest weight, as they do for cells of some 300 m. The error falls with
+/// the square of the cells' size.
+const TOLERANCE: f64 = 1e-5;
+const TRIANGLE_RING: usize = 12;
+const HEXAGON_RING: usize = 6;
+/// The sums of so many cells fit the processor's first cache.
+const SUMS: usize = 64;
 
 /// For one member of a ring, the planes of its weights to the east and to the north. Each fills a vector.
 type Planes = [[f64; LINEAR + 1]; 2];
@@ -21,37 +25,53 @@ fn weights(ring: &Offsets) -> Offsets {
     ring.iter().map(|&[x, y]| sums.solve(weight(x, y) * x, weight(x, y) * y)).collect()
 }
 
-fn planes(patch: &Patch, probes: &Probes<LINEAR>) -> Option<Vec<Planes>> {
+fn planes<const MEMBERS: usize>(patch: &Patch, probes: &Probes<LINEAR>) -> Option<[Planes; MEMBERS]> {
     let known: Vec<Offsets> = patch.probe(&probes.numbers).iter().map(weights).collect();
     let largest = known[0].as_flattened().iter().fold(0.0, |most, weight| weight.abs().max(most));
-    let plane = |member: usize, axis: usize| {
-        let [level, along_u, along_v] = probes.fit(|probe| known[probe][member][axis], TOLERANCE * largest)?;
-        Some([level, along_u, along_v, 0.0])
-    };
-    (0..known[0].len()).map(|member| Some([plane(member, 0)?, plane(member, 1)?])).collect()
+    let mut all = [Planes::default(); MEMBERS];
+    for (member, planes) in all.iter_mut().enumerate() {
+        for (axis, plane) in planes.iter_mut().enumerate() {
+            plane[..LINEAR].copy_from_slice(&probes.fit(|probe| known[probe][member][axis], TOLERANCE * largest)?);
+        }
+    }
+    Some(all)
+}
+
+/// For rings of so many members. A fixed number lets the compiler unroll the sum.
+fn of_rings<const MEMBERS: usize>(patch: &Patch) -> Option<Vec<[f64; 2]>> {
+    let stencil = patch.stencil?;
+    let rings = patch.all_links::<MEMBERS>()?;
+    let tables = stencil.probes.iter().map(|probes| planes::<MEMBERS>(patch, probes)).collect::<Option<Vec<_>>>()?;
+    let mut gradients = stencil.lattice.places.clone();
+    let heights = &patch.values[..];
+    vectorized(
+        #[inline(always)]
+        || {
+            let mut sums = [Planes::default(); SUMS];
+            let cells = rings.chunks(SUMS).zip(stencil.kinds.chunks(SUMS)).zip(heights.chunks(SUMS));
+            for (places, ((rings, kinds), own)) in gradients.chunks_mut(SUMS).zip(cells) {
+                for (((out, ring), &kind), height) in sums.iter_mut().zip(rings).zip(kinds).zip(own) {
+                    let mut sum = Planes::default();
+                    for (&next, planes) in ring.iter().zip(&tables[usize::from(kind)]) {
+                        let rise = heights[usize::from(next)] - height;
+                        for (sum, weight) in sum.as_flattened_mut().iter_mut().zip(planes.as_flattened()) {
+                            *sum += rise * weight;
+                        }
+                    }
+                    *out = sum;
+                }
+                // Only while the sums pass through memory does the compiler add whole vectors.
+                for (place, [east, north]) in places.iter_mut().zip(std::hint::black_box(&sums)) {
+                    let [u, v] = *place;
+                    *place = [east[0] + u * east[1] + v * east[2], north[0] + u * north[1] + v * north[2]];
+                }
+            }
+        },
+    );
+    Some(gradients)
 }
 
 /// The gradient at each own place, or NaN where a cell of its ring is missing. `None` if the patch is not regular.
 pub(super) fn gradients(patch: &Patch) -> Option<Vec<[f64; 2]>> {
-    let stencil = patch.stencil?;
-    let tables: Vec<Vec<Planes>> = stencil.probes.iter().map(|probes| planes(patch, probes)).collect::<Option<_>>()?;
-    let mut sums = vec![Planes::default(); patch.own()];
-    vectorized(
-        #[inline(always)]
-        || {
-            for (place, (out, &kind)) in sums.iter_mut().zip(&stencil.kinds).enumerate() {
-                let height = patch.values[place];
-                let mut sum = Planes::default();
-                for (&next, planes) in patch.links(place).iter().zip(&tables[usize::from(kind)]) {
-                    let rise = patch.values[usize::from(next)] - height;
-                    for (sum, weight) in sum.as_flattened_mut().iter_mut().zip(planes.as_flattened()) {
-                        *sum += rise * weight;
-                    }
-                }
-                *out = sum;
-            }
-        },
-    );
-    let at_place = |(sum, &[u, v]): (&Planes, &[f64; 2])| sum.map(|plane| plane[0] + u * plane[1] + v * plane[2]);
-    Some(sums.iter().zip(&stencil.lattice.places).map(at_place).collect())
+    of_rings::<TRIANGLE_RING>(patch).or_else(|| of_rings::<HEXAGON_RING>(patch))
 }

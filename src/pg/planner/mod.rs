@@ -5,6 +5,8 @@ mod containment;
 mod expression;
 mod selectivity;
 
+use std::ffi::CStr;
+
 pub(super) use any::install;
 pub use containment::Containment;
 use dggs_core::Result;
@@ -63,6 +65,31 @@ impl SupportRequest {
             request.per_tuple = pg_sys::cpu_operator_cost;
         }
         self
+    }
+
+    /// Turns a call with one argument and a written-out array into a call of `spread`, which takes that argument,
+    /// the length of the array, and then `most` elements, of which the last may be missing.
+    pub fn without_array(self, spread: &CStr, most: usize) -> Self {
+        // SAFETY: the types are the tags', and the function has two arguments.
+        unsafe {
+            let Some(request) = self.of_kind::<pg_sys::SupportRequestSimplify>(NodeTag::T_SupportRequestSimplify)
+            else {
+                return Self::DECLINED;
+            };
+            let [first, array] = Expression::pair((*request.fcall).args);
+            let array = array.is(NodeTag::T_ArrayExpr).then(|| &*array.0.cast::<pg_sys::ArrayExpr>());
+            let Some(array) = array.filter(|array| !array.multidims && elements::<()>(array.elements).count() <= most)
+            else {
+                return Self::DECLINED;
+            };
+            let mut arguments: Vec<_> = elements(array.elements).map(Expression).collect();
+            let count = Expression::int(arguments.len() as i32);
+            arguments.resize(most, Expression(pg_sys::makeNullConst(array.element_typeid, -1, pg_sys::InvalidOid).cast()));
+            arguments.splice(0..0, [first, count]);
+            let types: Vec<_> = arguments.iter().map(|argument| argument.sql_type()).collect();
+            let function = catalog::own_function((*request.fcall).funcid, spread, &types);
+            function.map_or(Self::DECLINED, |function| Self(Expression::call(function, &arguments).0))
+        }
     }
 
     /// Lets `estimate` count the rows of a call from the arguments that are known when it is planned. To it
