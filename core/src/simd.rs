@@ -94,6 +94,7 @@ pub fn least(a: f64, b: f64) -> f64 {
     if a < b { a } else { b }
 }
 
+/// See [`least`].
 #[inline(always)]
 pub fn most(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }

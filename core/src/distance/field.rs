@@ -6,7 +6,7 @@ use crate::Result;
 use crate::geometry::ellipsoid::{self, LEAST_RADIUS, MEAN_RADIUS};
 use crate::geometry::{Cap, Chain, Edge, Locus, Points, Region, Vec3, angle_of, chord2_of};
 use crate::grid::{CellSet, Level};
-use crate::simd::{least, vectorized};
+use crate::simd::vectorized;
 use crate::walk::{self, Batch, Block, Selection, Visitor};
 use crate::work::{Stop, Work};
 
@@ -16,8 +16,6 @@ pub const NANOS: f64 = 100.0;
 const ROUNDING: f64 = 1e-13;
 /// A shorter foot has no direction: the point is at the pole of the edge's circle.
 const SHORTEST_FOOT: f64 = 1e-8;
-/// More edges are worth weeding once more.
-const MOST_TESTED: usize = 400;
 /// So many candidate edges add the usual time of a cell once more.
 const EDGES_PER_EFFORT: u64 = 512;
 /// Beyond so many edges, as around zones, a cell takes this many times [`NANOS`], and else that many.
@@ -42,8 +40,6 @@ pub struct Field<'a> {
 pub struct Candidates {
     edges: Arc<[u32]>,
     locus: Option<Locus>,
-    /// It holds the centres of the subtree.
-    cap: Cap,
 }
 
 #[derive(Default)]
@@ -62,7 +58,6 @@ impl Field<'_> {
         Candidates {
             edges: (0..self.chain.edges.len() as u32).collect(),
             locus: self.inside.map(Region::everywhere),
-            cap: Cap::WHOLE,
         }
     }
 
@@ -135,24 +130,12 @@ fn choose(edge: &Edge, id: u32, centers: &Points, chords: &mut [f64], ids: &mut 
     }
 }
 
-/// [`choose`] for one end of an edge.
-#[inline(always)]
-fn choose_end(end: Vec3, id: u32, centers: &Points, chords: &mut [f64], ids: &mut [f64]) {
-    for ((chord2, best), center) in chords.iter_mut().zip(ids).zip(centers.iter()) {
-        let candidate = center.chord2(end);
-        let is_nearer = u64::from(candidate < *chord2).wrapping_neg();
-        // Masks, since masked stores are slow.
-        *best = f64::from_bits(f64::from(id).to_bits() & is_nearer | best.to_bits() & !is_nearer);
-        *chord2 = least(candidate, *chord2);
-    }
-}
-
 /// How many cells are best tested against so many edges at once, rather than after more weeding.
 fn block_cells(edges: usize) -> u64 {
     match edges {
         1..=2 => 1024,
         3..=5 => 256,
-        6..=MOST_TESTED => 81,
+        6..=16 => 81,
         _ => 27,
     }
 }
@@ -173,7 +156,7 @@ impl Visitor for Field<'_> {
             None => parent.edges.clone(),
         };
         let locus = self.inside.zip(parent.locus.as_ref()).map(|(region, locus)| region.narrow(locus, cap));
-        Some(Candidates { edges, locus, cap })
+        Some(Candidates { edges, locus })
     }
 
     fn is_block(&self, state: &Candidates, cells: u64) -> bool {
@@ -201,15 +184,9 @@ impl Visitor for Field<'_> {
             vectorized(
                 #[inline(always)]
                 || {
-                    let mut last_end = None;
                     for &id in edges {
                         let edge = self.chain.edges[id as usize];
-                        if let Some(end) = edge.nearest_end(state.cap).filter(|_| is_crowded) {
-                            // Of two edges in a row, both may have the end that they share.
-                            if last_end.replace(end) != Some(end) {
-                                choose_end(end, id, centers, chords, &mut nearest.x);
-                            }
-                        } else if is_crowded {
+                        if is_crowded {
                             choose(&edge, id, centers, chords, &mut nearest.x);
                         } else {
                             approach(&edge, centers, chords, &mut nearest.x, &mut nearest.y, &mut nearest.z);

@@ -1,6 +1,6 @@
 //! A great-circle arc, and the point of it nearest to another point.
 
-use super::{Cap, Vec3};
+use super::Vec3;
 
 /// The square of a shorter normal would underflow.
 const NO_LENGTH: f64 = 1e-100;
@@ -64,16 +64,6 @@ impl Edge {
         let to_a = from_a.dot(from_a);
         let to_b = from_b.dot(from_b);
         if to_a <= to_b { to_a } else { to_b }
-    }
-
-    /// The end that is nearest to all points of a cap, if they lie beyond it.
-    #[inline(always)]
-    pub fn nearest_end(&self, cap: Cap) -> Option<Vec3> {
-        let ahead = |end: Vec3, inward: Vec3| (cap.center - end).dot(inward);
-        let aheads = [ahead(self.a, self.inward[0]), ahead(self.b, self.inward[1])];
-        // Behind one end and ahead of the other is on that end's side of the arc's middle.
-        let is_beyond = |own: usize| (aheads[own] < -cap.radius) & (aheads[1 - own] > cap.radius);
-        (is_beyond(0) | is_beyond(1)).then(|| if is_beyond(0) { self.a } else { self.b })
     }
 
     /// +1 if the arc from `from` to `to`, with normal `path`, crosses to this edge's left, -1 if it

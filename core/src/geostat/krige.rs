@@ -206,6 +206,7 @@ impl<'a> Kriger<'a> {
     fn neighborhoods_in_packets<const SECTORS: usize>(&self, targets: &[Vec3], room: usize) -> Neighborhoods {
         let mut all = Neighborhoods::default();
         let mut found = Found::default();
+        all.ids.reserve(self.neighbors * targets.len());
         let mut packet = Packet::<SECTORS>::default();
         let query = |p: Vec3| self.query(p, self.neighbors, f64::INFINITY);
         for near in targets.chunks(LANES) {

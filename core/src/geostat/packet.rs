@@ -10,6 +10,8 @@ use crate::simd::{least, most, vectorized};
 pub const LANES: usize = 8;
 /// A search that meets more points gives up. The bits that are left tell distances apart to 1e-12.
 const MOST_MET: u64 = 1 << 12;
+/// Passing a point through so short a list is quicker than asking whether it enters.
+const SHORT_LIST: usize = 4;
 
 type Lanes = [f64; LANES];
 
@@ -50,13 +52,14 @@ impl<const SECTORS: usize> Packet<SECTORS> {
             #[inline(always)]
             || {
                 while let Some([node, start, end]) = self.stack.pop() {
-                    if !self.may_gain(&at, tree.bounds(node), room) {
+                    let gaining = self.may_gain(&at, tree.bounds(node), room);
+                    if !gaining.contains(&true) {
                         continue;
                     } else if self.met.len() + LEAF > MOST_MET as usize {
                         return false;
                     } else if end - start <= LEAF {
                         for &(point, id) in &tree.points()[start..end] {
-                            self.meet(&at, point, id, room);
+                            self.meet(&at, (point, id), room, gaining);
                         }
                         continue;
                     }
@@ -71,34 +74,42 @@ impl<const SECTORS: usize> Packet<SECTORS> {
         )
     }
 
-    /// Whether a point in a box could enter a list.
+    /// For each sector, whether a point in a box could enter one of its lists.
     #[inline(always)]
-    fn may_gain(&self, at: &[Lanes; 3], [low, high]: [[f64; 2]; 2], room: usize) -> bool {
+    fn may_gain(&self, at: &[Lanes; 3], [low, high]: [[f64; 2]; 2], room: usize) -> [bool; SECTORS] {
         let gaps = gaps(at, [low, high]);
-        let mut gains = [0_u64; LANES];
-        for sector in 0..SECTORS {
+        let mut gaining = [false; SECTORS];
+        for (sector, gains) in gaining.iter_mut().enumerate() {
             let limits = &self.lists[(sector + 1) * room - 1];
             for lane in 0..LANES {
                 let reaches = |axis: usize| {
                     if sector >> axis & 1 == 1 { low[axis] < at[axis][lane] } else { high[axis] >= at[axis][lane] }
                 };
-                gains[lane] |= u64::from((SECTORS == 1 || reaches(0) & reaches(1)) & (gaps[lane] < limits[lane]));
+                *gains |= (SECTORS == 1 || reaches(0) & reaches(1)) & (gaps[lane] < limits[lane]);
             }
         }
-        gains.iter().fold(0, |any, gain| any | gain) != 0
+        gaining
     }
 
     #[inline(always)]
-    fn meet(&mut self, at: &[Lanes; 3], point: Vec3, id: u32, room: usize) {
+    fn meet(&mut self, at: &[Lanes; 3], (point, id): (Vec3, u32), room: usize, gaining: [bool; SECTORS]) {
         let number = self.met.len() as u64;
         self.met.push(id);
         let x = each(#[inline(always)] |lane| point.x - at[0][lane]);
         let y = each(#[inline(always)] |lane| point.y - at[1][lane]);
         let square = |lane: usize| x[lane] * x[lane] + y[lane] * y[lane] + (point.z - at[2][lane]).powi(2);
         let keys = each(#[inline(always)] |lane| f64::from_bits(square(lane).to_bits() & !(MOST_MET - 1) | number));
-        for (sector, list) in self.lists.chunks_exact_mut(room).take(SECTORS).enumerate() {
+        for (sector, &gains) in gaining.iter().enumerate() {
+            if !gains {
+                continue;
+            }
+            let list = &mut self.lists[sector * room..][..room];
             let is_in = |lane: usize| SECTORS == 1 || ((x[lane] < 0.0) == (sector & 1 == 1)) & ((y[lane] < 0.0) == (sector & 2 == 2));
             let key = each(#[inline(always)] |lane| if is_in(lane) { keys[lane] } else { f64::INFINITY });
+            let last = list[room - 1];
+            if room > SHORT_LIST && !(0..LANES).fold(false, |enters, lane| enters | (key[lane] < last[lane])) {
+                continue;
+            }
             let mut before = [0.0; LANES];
             for entry in list {
                 let own = *entry;

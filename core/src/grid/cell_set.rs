@@ -117,12 +117,19 @@ impl CellSet {
     /// A look-up of positions that is quick when one index lies near the one before.
     #[inline]
     pub fn finder(&self) -> impl FnMut(u64) -> Option<usize> {
-        let mut last = Run { start: 0, end: 0, position: 0 };
+        // The run or the gap of the last index, and the position at which that starts if it is a run.
+        let mut stretch = 0..0;
+        let mut first = None;
         move |index| {
-            if !(last.start..last.end).contains(&index) {
-                last = *self.runs.get(self.runs.partition_point(|run| run.end <= index))?;
+            if !stretch.contains(&index) {
+                let number = self.runs.partition_point(|run| run.end <= index);
+                let next = self.runs.get(number);
+                let holder = next.filter(|run| run.start <= index);
+                let before = number.checked_sub(1).map_or(0, |before| self.runs[before].end);
+                stretch = holder.map_or(before..next.map_or(u64::MAX, |run| run.start), |run| run.start..run.end);
+                first = holder.map(|run| run.position);
             }
-            index.checked_sub(last.start).map(|offset| last.position + offset as usize)
+            first.map(|first| first + (index - stretch.start) as usize)
         }
     }
 }

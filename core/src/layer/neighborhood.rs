@@ -167,12 +167,11 @@ impl Patch {
             self.positions.extend(positions.start as u32..positions.end as u32);
             self.values.extend_from_slice(&layer.values[positions]);
         }
+        let known = self.positions.len();
         let mut find = layer.cells.finder();
-        for &index in &self.indexes[self.positions.len()..] {
-            let position = find(index);
-            self.positions.push(position.map_or(ABSENT, |at| at as u32));
-            self.values.push(position.map_or(f64::NAN, |at| layer.values[at]));
-        }
+        self.positions.extend(self.indexes[known..].iter().map(|&index| find(index).map_or(ABSENT, |at| at as u32)));
+        let value = |&at: &u32| layer.values.get(at as usize).copied().unwrap_or(f64::NAN);
+        self.values.extend(self.positions[known..].iter().map(value));
     }
 }
 

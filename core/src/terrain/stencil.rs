@@ -50,6 +50,10 @@ fn of_rings<const MEMBERS: usize>(patch: &Patch) -> Option<Vec<[f64; 2]>> {
             let mut sums = [Planes::default(); SUMS];
             let cells = rings.chunks(SUMS).zip(stencil.kinds.chunks(SUMS)).zip(heights.chunks(SUMS));
             for (places, ((rings, kinds), own)) in gradients.chunks_mut(SUMS).zip(cells) {
+                if own.iter().all(|height| height.is_nan()) {
+                    places.fill([f64::NAN; 2]);
+                    continue;
+                }
                 for (((out, ring), &kind), height) in sums.iter_mut().zip(rings).zip(kinds).zip(own) {
                     let mut sum = Planes::default();
                     for (&next, planes) in ring.iter().zip(&tables[usize::from(kind)]) {
