@@ -15,7 +15,7 @@ export DGGS_STAGE = $(abspath $(STAGE))
 export PYTHONPATH = $(CURDIR)/scripts
 
 .NOTPARALLEL:
-.PHONY: demo check-inputs install package test test-peers test-chroot test-storm bench fuzz docs figures lint setup-build stage
+.PHONY: demo check-inputs install package test test-peers test-chroot test-storm test-versions test-martin billion bench fuzz docs figures lint setup-build stage
 
 demo: check-inputs stage
 	@$(PYTHON) scripts/demo.py
@@ -47,6 +47,18 @@ test-chroot:
 test-storm: stage
 	@scripts/setup.sh server test
 	@STORM_SECONDS=600 $(PYTHON) -m pytest -s tests/test_storm.py
+
+test-versions: setup-build
+	@scripts/setup.sh server test
+	@scripts/versions.sh $(or $(ONLY),16 17 18)
+
+test-martin: stage
+	@scripts/setup.sh server test martin
+	@$(PYTHON) scripts/run_tests.py --martin
+
+billion: stage
+	@scripts/setup.sh server
+	@$(PYTHON) benches/billion.py
 
 bench: stage
 	@scripts/setup.sh server peers

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from harness import classmaps, data, files, flwdir, gstat, harvests, site_twin, soils, synthetic, tracks
+from harness import classmaps, data, files, flwdir, gstat, harvests, maps, site_twin, soils, synthetic, tracks
 from harness.cluster import Database
-from races import VARIOGRAM
+from races import VARIOGRAM, agree
 from timing import Row, Timer, counting, serial, timed
 
 
@@ -375,6 +375,28 @@ def generalization(db: Database) -> Iterator[Row]:
     yield tenfold("Generalization, a window of Zion mirrored to a million pixels", timers[0], timers[1], 2, "pixel", 1)
 
 
+def web(db: Database) -> Iterator[Row]:
+    layer = "SELECT dggs_distance_layer(ST_Point(10, 45, 4326), 19, max_distance => %s) AS l"
+    for name, metres in [("small", 4400), ("large", 14000)]:
+        db.rows(f"CREATE TABLE {name} AS {layer}", metres)
+    tile = ", ".join(map(str, maps.tile_at(16, 10, 45)))
+    db.rows(
+        f"""CREATE TABLE shapes AS SELECT value, geom FROM small,
+                dggs_unnest(dggs_clip(l, ST_Buffer(ST_TileEnvelope({tile}), 30))), ST_Transform(dggs_boundary(cell), 3857) AS geom
+            WHERE ST_Intersects(geom, ST_TileEnvelope({tile}, margin => 16 / 4096.0)); ANALYZE shapes"""
+    )
+    ours = f"SELECT dggs_as_mvt(l, {tile}) FROM {{}}".format
+    peer = f"""SELECT ST_AsMVT(t, 'cells')
+               FROM (SELECT value, ST_AsMVTGeom(geom, ST_TileEnvelope({tile}), 4096, 16) FROM shapes) AS t"""
+    cells = [len(maps.read_tile(db.value(query), *maps.tile_at(16, 10, 45))) for query in (ours("small"), peer)]
+    agree(cells[0], cells[1], 0.01)
+    small, large, postgis = (
+        timed(partial(db.rows, f"SELECT length(({query}))"), cells[0]) for query in (ours("small"), ours("large"), peer)
+    )
+    yield Row(f"A vector tile of {cells[0]:,} cells", small, "`ST_AsMVT` of stored outlines", postgis, True, 10)
+    yield tenfold("The same from a layer of ten million cells", large, small)
+
+
 GROUPS = [
     distance,
     raster,
@@ -390,4 +412,5 @@ GROUPS = [
     zones,
     sites,
     generalization,
+    web,
 ]

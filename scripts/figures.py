@@ -1,7 +1,6 @@
 """Draws the manual's pictures into docs/images, and prints its measured tables. Arguments name which."""
 
 import shutil
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -12,7 +11,21 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import demo
-from harness import ROOT, classmaps, cluster, data, draw, fields, flwdir, gstat, harvests, resampling, surveys, tracks
+from harness import (
+    ROOT,
+    classmaps,
+    cluster,
+    data,
+    draw,
+    fields,
+    flwdir,
+    gstat,
+    harvests,
+    maps,
+    resampling,
+    surveys,
+    tracks,
+)
 from harness.cluster import Cluster, Database
 
 IMAGES = ROOT / "docs/images"
@@ -263,15 +276,7 @@ def basins(server: Cluster, db: Database) -> None:
 def qgis(server: Cluster, db: Database) -> None:
     data.load_maps(db)
     server.psql(db.name, "-f", ROOT / "examples/publish.sql")
-    command: list[Any] = [
-        sys.executable,
-        ROOT / "scripts/harness/qgis_view.py",
-        server.home,
-        db.name,
-        "public",
-        IMAGES / "qgis.png",
-    ]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    maps.in_qgis(server, db.name, "postgres", "public", IMAGES / "qgis.png", maps.PANELS)
 
 
 if __name__ == "__main__":

@@ -5,9 +5,14 @@ cd "$(dirname "$0")/.."
 
 cargo fuzz --version >/dev/null 2>&1 || cargo install --locked cargo-fuzz
 (($#)) || set -- fuzz/inputs/*
-for parser in "${@##*/}"; do
-    mkdir -p "fuzz/corpus/$parser"
-    # The core crate has no unsafe code, so it needs no sanitizer, and no nightly compiler.
-    PARSER=$parser cargo fuzz run --sanitizer none parsers "fuzz/corpus/$parser" "fuzz/inputs/$parser" -- \
-        -max_total_time="${SECONDS_EACH:-600}" -timeout=60 -max_len=1024 -verbosity=0 -print_final_stats=1
-done
+# The core crate has no unsafe code, so it needs no sanitizer, and no nightly compiler.
+cargo fuzz build --sanitizer none parsers
+fuzz() {
+    mkdir -p "fuzz/corpus/$1"
+    PARSER=$1 cargo fuzz run --sanitizer none parsers "fuzz/corpus/$1" "fuzz/inputs/$1" -- \
+        -max_total_time="${SECONDS_EACH:-600}" -timeout=60 -max_len=1024 -verbosity=0 -print_final_stats=1 2>&1 |
+        sed "s/^/$1: /"
+}
+export -f fuzz
+# Each has a core to itself.
+printf '%s\n' "${@##*/}" | xargs -P "$(nproc)" -I PARSER_NAME bash -o pipefail -c 'fuzz PARSER_NAME'

@@ -1,12 +1,21 @@
-"""Writes docs/reference.md from the extension's COMMENTs, and a version's script to sql/released with --freeze."""
+"""Writes docs/reference.md from the extension's COMMENTs and docs/reference.toml.
 
+With --freeze it also adds the version's script to sql/released.
+"""
+
+import json
 import re
 import shutil
 import sys
+import tomllib
+from typing import Any
 
 import upgrade
-from harness import ROOT, cluster
+from harness import ROOT, calls, cluster
 
+WORDS = tomllib.loads((ROOT / "docs/reference.toml").read_text())
+SHOWN_ROWS = 2
+LONGEST_VALUE = 60
 OBJECTS = """
 SELECT name, signature, obj_description(objid, catalog)
 FROM (
@@ -44,24 +53,60 @@ def wrapped(signature: str) -> str:
     return "\n".join(lines)
 
 
+def shown(db: cluster.Database, value: Any) -> str:
+    """A value of a result, short and without the digits that differ from one machine to the next."""
+    if isinstance(value, memoryview):
+        return "(bytes)"
+    text = "NULL" if value is None else json.dumps(value) if isinstance(value, dict | bool) else str(value)
+    if re.fullmatch(r"0100000100[0-9A-F]{100,}", text):
+        return "(a raster)"
+    if re.fullmatch(r"01[0-9A-F]{40,}", text):
+        return re.sub(r"(POLYGON|LINESTRING).*", r"\1(...)", db.value("SELECT ST_AsText(%s::geometry, 5)", text))
+    text = re.sub(r"(\w+:\d+:\d+:)[\w+/=]+", r"\1...", text)
+    text = re.sub(r"-?\d+\.\d+(e-?\d+)?", lambda number: f"{float(f'{round(float(number[0]), 8):.4g}') + 0:g}", text)
+    return text if len(text) <= LONGEST_VALUE else text[: LONGEST_VALUE - 3] + "..."
+
+
+def example(db: cluster.Database, function: calls.Function) -> str:
+    query = function.example()
+    with db.connection.cursor() as cursor:
+        cursor.execute(f"SAVEPOINT example; {query} LIMIT {SHOWN_ROWS}")
+        names, rows = [column.name for column in cursor.description], cursor.fetchall()
+    db.rows("ROLLBACK TO example")
+    lines = [names] * (len(names) > 1) + [[shown(db, value) for value in row] for row in rows] or [["(no rows)"]]
+    return f"{query};\n" + "".join(f"-- {' | '.join(line)}".rstrip() + "\n" for line in lines)
+
+
+def entry(db: cluster.Database, forms: dict[str, list[str]], overloads: list[calls.Function]) -> str:
+    """The signatures of one name with their comments, what its arguments mean, and a call."""
+    text = "".join("\n```\n" + "\n".join(signatures) + f"\n```\n{comment}\n" for comment, signatures in forms.items())
+    if not overloads:
+        return text
+    first = min(overloads, key=lambda function: (len(function.names), function.types[1:].count("dggs_layer")))
+    meanings = WORDS["arguments"] | WORDS["functions"].get(first.name, {})
+    names = dict.fromkeys(name for function in overloads for name in function.names)
+    arguments = "".join(f"- `{name}`: {meanings[name]}\n" for name in names)
+    return f"\n### {first.name}\n{text}\n{arguments}\n```\n{example(db, first)}```\n"
+
+
 def reference(db: cluster.Database) -> str:
-    """Objects are listed under the file of sql/ that creates them, whose first line is the heading."""
-    topics = upgrade.files()
-    sources = {topic: (ROOT / f"sql/{topic}.sql").read_text() for topic in topics}
-    entries: dict[str, dict[str, list[str]]] = {topic: {} for topic in topics}
+    """Objects are listed under the first file of sql/ that comments on their name. Its first line is the heading."""
+    sources = [(ROOT / f"sql/{topic}.sql").read_text() for topic in upgrade.files()]
+    entries: dict[str, dict[str, dict[str, list[str]]]] = {source: {} for source in sources}
     for name, signature, comment in db.rows(OBJECTS):
-        # Overloads share a name, so a comment's first words tell their files apart.
-        start = " ".join(comment.replace("'", "''").split()[:4])
-        homes = [topic for topic in topics if re.search(rf"ON \w+ {re.escape(short(name))}[( ]", sources[topic])]
-        home = next((topic for topic in homes if start in sources[topic]), homes[0])
-        entries[home].setdefault(comment, []).append(wrapped(short(signature)))
-    text = (
-        "# SQL reference\n\n`make docs` writes this page from the extension's comments, which `\\df+` shows in psql.\n"
-    )
-    for topic in filter(entries.get, topics):
-        text += f"\n## {sources[topic].splitlines()[0].strip('-. ')}\n"
-        for comment, signatures in entries[topic].items():
-            text += "\n```\n" + "\n".join(signatures) + f"\n```\n{comment}\n"
+        kind = "TYPE" if signature.startswith("TYPE") else "(FUNCTION|AGGREGATE|OPERATOR)"
+        home = next(source for source in sources if re.search(rf"ON {kind} {re.escape(short(name))}[( ]", source))
+        key = f"TYPE {name}" if kind == "TYPE" else name
+        entries[home].setdefault(key, {}).setdefault(comment, []).append(wrapped(short(signature)))
+    functions = calls.functions(db)
+    db.rows(f"BEGIN; {calls.TABLES}")
+    text = f"# SQL reference\n\n{WORDS['introduction']}"
+    for source in filter(entries.get, sources):
+        text += f"\n## {source.splitlines()[0].strip('-. ')}\n"
+        # Types and operators have no heading of their own, so they come first.
+        for name in sorted(entries[source], key=str.isidentifier):
+            text += entry(db, entries[source][name], [function for function in functions if function.name == name])
+    db.rows("ROLLBACK")
     return text
 
 

@@ -1,4 +1,7 @@
-"""Runs the Rust tests, pg_regress and tests/, or with --peers or --chroot those kinds alone, and counts them."""
+"""Runs the Rust tests, pg_regress and tests/, and counts them.
+
+--regress, --peers, --martin and --chroot run those kinds alone. --version runs what each PostgreSQL must pass.
+"""
 
 import os
 import re
@@ -8,6 +11,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from harness import ROOT, cluster
+
+PLAIN = "not peers and not chroot and not martin"
+ON_EACH_VERSION = ["docs", "upgrade", "storm", "boundary", "cell", "rights", "publish"]
 
 
 def run(command: Sequence[str | Path], passed: str, failed: str, env: dict[str, str] | None = None) -> tuple[int, int]:
@@ -44,15 +50,18 @@ def regress() -> tuple[int, int]:
     return counts
 
 
-def system(marks: str) -> tuple[int, int]:
+def system(marks: str, choice: Sequence[str] = ()) -> tuple[int, int]:
     command = [sys.executable, "-m", "pytest", "-v", "-rs", "--tb=short", "-m", marks, "-n", "2", "--dist", "loadfile"]
-    return run(command, r"\] PASSED ", r"\] (FAILED|ERROR) ", os.environ | {"COLUMNS": "120"})
+    return run([*command, *choice], r"\] PASSED ", r"\] (FAILED|ERROR) ", os.environ | {"COLUMNS": "120"})
 
 
 def main() -> int:
     kind = sys.argv[1].removeprefix("--") if len(sys.argv) > 1 else None
     if kind is None:
-        results = [rust(), regress(), system("not peers and not chroot")]
+        results = [rust(), regress(), system(PLAIN)]
+    elif kind == "version":
+        files = [f"tests/test_{name}.py" for name in ON_EACH_VERSION]
+        results = [regress(), system(PLAIN, [*files, "-k", "not the_reference_is_current"])]
     else:
         results = [regress() if kind == "regress" else system(kind)]
     passed, failed = map(sum, zip(*results, strict=True))

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what the named groups need and skips what is there. Off Debian it only names what is missing.
-# Usage: scripts/setup.sh [build] [server] [loader] [test] [peers] [chroot] [lint]
+# Usage: scripts/setup.sh [build] [server] [loader] [test] [peers] [martin] [chroot] [lint]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -54,13 +54,15 @@ if wants peers; then
     need r-cran-gstat Rscript -e 'stopifnot(nzchar(system.file(package = "gstat")))'
     need python3-venv has_module ensurepip
     need python3-sklearn has_module sklearn
-    need chromium command -v chromium
-    need npm command -v npm
     need libxml2-utils command -v xmllint
     need grass-core command -v grass
     need python3-qgis has_module qgis
     need qgis-providers compgen -G '/usr/lib*/qgis/plugins/libprovider_postgres.so'
     need fonts-dejavu-core test -d /usr/share/fonts/truetype/dejavu
+fi
+if wants peers || wants martin; then
+    need chromium command -v chromium
+    need npm command -v npm
 fi
 if wants chroot; then
     need debootstrap test -x /usr/sbin/debootstrap
@@ -103,4 +105,14 @@ fi
 if wants peers && [[ ! -d target/peers/node_modules/isoxml ]]; then
     echo "Installing with npm, into target/peers: isoxml" >&2
     npm install --silent --ignore-scripts --prefix target/peers isoxml@1.11.2 >&2
+fi
+
+if wants martin && [[ ! -x target/martin/bin/martin ]]; then
+    echo "Installing with cargo, into target/martin: martin" >&2
+    cargo install --debug --locked --root target/martin martin@1.14.0 --no-default-features --features postgres
+fi
+
+if wants martin && [[ ! -d target/martin/node_modules/maplibre-gl ]]; then
+    echo "Installing with npm, into target/martin: maplibre-gl, playwright-core" >&2
+    npm install --silent --ignore-scripts --prefix target/martin maplibre-gl@5.6.0 playwright-core@1.64.1 >&2
 fi

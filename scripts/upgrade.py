@@ -11,6 +11,8 @@ TOKENS = re.compile(r"--[^\n]*|/\*.*?\*/|(\$\w*\$).*?\1|'(?:[^']|'')*'|\w+|\S", 
 OPERATOR = re.compile(r"CREATE OPERATOR (\S+) \(\s*LEFTARG = (\w+), RIGHTARG = (\w+),")
 # Each runs in every script, since it covers whatever the script has made.
 ALWAYS = ["comments"]
+# Helpers of the last release that only its other functions called. No view can depend on them.
+RETIRED = ["_dggs_styles()", "_dggs_published_columns(regclass, regnamespace)"]
 
 
 def files() -> list[str]:
@@ -68,6 +70,7 @@ def script() -> str:
         for tokens, statement in statements((ROOT / f"sql/{name}.sql").read_text()).items():
             if tokens not in known or name in ALWAYS:
                 parts.append(changed(statement, released))
+    parts += [f"DROP FUNCTION {function};" for function in RETIRED]
     return "\n\n".join(parts) + "\n"
 
 

@@ -1123,6 +1123,285 @@ COMMENT ON FUNCTION dggs_as_isoxml(geometry[], float8[], text, text, text, float
     'A zipped ISOXML task with a grid of the zones'' rates. The unit is ''kg/ha'', ''t/ha'', ''lb/ac'', ''l/ha'', '
     '''gal/ac'', ''seeds/ha'' or ''seeds/ac''. cell_size is in metres.';
 
+CREATE OR REPLACE FUNCTION _dggs_map_styles()
+RETURNS TABLE (style text, kind text, columns text[], colors text[], label text, tolerance float8)
+IMMUTABLE PARALLEL SAFE ROWS 11 LANGUAGE sql
+BEGIN ATOMIC
+    VALUES
+        ('zones', 'classes', '{zone, value}'::text[], '{#8c510a, #d8b365, #f6e8c3, #c7eae5, #5ab4ac, #01665e}'::text[], 'Zone ', NULL::float8),
+        ('sites', 'markers', '{zone, value}', '{#ffffff}', NULL, NULL),
+        ('walk', 'markers', '{stop, zone, value}', '{#ffffff}', NULL, NULL),
+        ('yield', 'steps', '{yield, value, mean}', '{#440154, #443983, #31688e, #21918c, #35b779, #90d743, #fde725}', NULL, NULL),
+        ('rates', 'classes', '{rate, value}', '{#feebe2, #fcc5c0, #fa9fb5, #f768a1, #dd3497, #ae017e, #7a0177}', '', NULL),
+        ('distance', 'steps', '{distance, value}', '{#ffffcc, #c7e9b4, #7fcdbb, #41b6c4, #1d91c0, #225ea8, #0c2c84}', NULL, NULL),
+        ('elevation', 'steps', '{elevation, value, mean}', '{#00224e, #213b6e, #4c556c, #6c6e72, #8e8978, #b1a570, #d9c55c, #fee838}', NULL, NULL),
+        -- Tonnes per hectare and year. 11.2 is the usual tolerance of deep soils.
+        ('soil_loss', 'steps', '{soil_loss, value, mean}', '{#ffffb2, #fed976, #feb24c, #fd8d3c, #f03b20, #bd0026}', NULL, 11.2),
+        ('streams', 'classes', '{strahler, value}', '{#6baed6, #4292c6, #2171b5, #08519c, #08306b}', 'Order ', NULL),
+        ('ponds', 'steps', '{depth, value}', '{#9ecae1, #6baed6, #3182bd, #08519c}', NULL, NULL),
+        ('wetness', 'steps', '{wetness, value}', '{#f7fcf0, #ccebc5, #a8ddb5, #7bccc4, #4eb3d3, #2b8cbe, #084081}', NULL, NULL);
+END;
+
+CREATE OR REPLACE FUNCTION _dggs_home(extension name = 'dggs') RETURNS regnamespace
+STABLE PARALLEL SAFE STRICT LANGUAGE sql
+RETURN (SELECT extnamespace FROM pg_extension WHERE extname = extension);
+
+CREATE OR REPLACE FUNCTION _dggs_symbol(number bigint, color text, dimension int) RETURNS text
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE sql
+RETURN CASE dimension
+    WHEN 0 THEN '<symbol type="marker" name="' || number::text || '"><layer class="SimpleMarker"><prop k="size" v="2"/>'
+        '<prop k="color" v="' || color || '"/><prop k="outline_style" v="no"/></layer></symbol>'
+    WHEN 1 THEN '<symbol type="line" name="' || number::text || '"><layer class="SimpleLine"><prop k="line_color" v="'
+        || color || '"/><prop k="line_width" v="' || (0.1 + 0.2 * least(number, 7))::text || '"/></layer></symbol>'
+    ELSE _dggs_fill(number, color)
+END;
+
+CREATE OR REPLACE FUNCTION _dggs_base_type(type regtype) RETURNS regtype
+STABLE PARALLEL SAFE STRICT LANGUAGE sql
+BEGIN ATOMIC
+    WITH RECURSIVE chain (id, base) AS (
+        SELECT oid, typbasetype FROM pg_type WHERE oid = type
+        UNION ALL
+        SELECT oid, typbasetype FROM pg_type JOIN chain ON oid = base
+    )
+    SELECT id FROM chain WHERE base = 0;
+END;
+
+CREATE OR REPLACE FUNCTION _dggs_dimension(relation regclass, postgis regnamespace) RETURNS int
+STABLE PARALLEL RESTRICTED STRICT LANGUAGE plpgsql AS $$
+DECLARE
+    declared CONSTANT text = (
+        SELECT format_type(atttypid, atttypmod) FROM pg_catalog.pg_attribute WHERE attrelid = relation AND attname = 'geom'
+    );
+    dimension int = CASE WHEN declared ~ 'Point' THEN 0 WHEN declared ~ 'LineString' THEN 1 WHEN declared ~ 'Polygon' THEN 2 END;
+BEGIN
+    IF dimension IS NULL AND declared ~ 'geometry' THEN
+        EXECUTE format('SELECT %s.st_dimension(geom) FROM %s WHERE geom IS NOT NULL LIMIT 1', postgis, relation) INTO dimension;
+    END IF;
+    RETURN coalesce(dimension, 2);
+END
+$$;
+
+CREATE OR REPLACE FUNCTION _dggs_drawn_values(relation regclass, attribute name) RETURNS SETOF float8
+STABLE PARALLEL RESTRICTED STRICT LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN QUERY EXECUTE format('SELECT %1$I::text::float8 FROM %2$s WHERE abs(%1$I::float8) < 1e30', attribute, relation);
+END
+$$;
+
+CREATE OR REPLACE FUNCTION _dggs_rounded(numbers float8[]) RETURNS numeric[]
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE sql
+RETURN ARRAY(
+    SELECT DISTINCT trim_scale(round(number::numeric, coalesce(1 - floor(log(room))::int, 15)))
+    FROM (
+        SELECT number, least(number - lag(number) OVER rising, lead(number) OVER rising - number) AS room
+        FROM (SELECT DISTINCT unnest(numbers) AS number) AS known WHERE number IS NOT NULL WINDOW rising AS (ORDER BY number)
+    ) AS spaced
+    ORDER BY 1
+);
+
+CREATE OR REPLACE FUNCTION _dggs_steps(relation regclass, attribute name, classes int, tolerance float8) RETURNS numeric[]
+STABLE PARALLEL RESTRICTED LANGUAGE sql
+BEGIN ATOMIC
+    WITH shares AS (
+        SELECT percentile_disc(ARRAY(SELECT (n + 1e-9) / classes FROM generate_series(0, classes - 1) AS n))
+            WITHIN GROUP (ORDER BY value) AS steps, max(value) AS high
+        FROM _dggs_drawn_values(relation, attribute) AS value
+    ), rounded AS (
+        SELECT step, n, tolerance > steps[1] AND tolerance < high AS has_tolerance
+        FROM shares, unnest(_dggs_rounded(coalesce(steps, '{0}'))) WITH ORDINALITY AS s (step, n)
+    ), moved AS (
+        SELECT n FROM rounded WHERE has_tolerance AND n > 1 ORDER BY abs(step - tolerance) LIMIT 1
+    )
+    SELECT array_agg(DISTINCT CASE WHEN n IN (TABLE moved) THEN tolerance::numeric ELSE step END) FROM rounded;
+END;
+
+CREATE OR REPLACE FUNCTION _dggs_color(colors text[], n bigint, count int, repeats boolean) RETURNS text
+IMMUTABLE PARALLEL SAFE STRICT LANGUAGE sql
+RETURN colors[CASE
+    WHEN repeats AND count > cardinality(colors) THEN (n - 1) % cardinality(colors) + 1
+    WHEN count = 1 THEN cardinality(colors) - 1
+    ELSE round(1 + (cardinality(colors) - 1.0) * (n - 1) / (count - 1))
+END];
+
+CREATE OR REPLACE FUNCTION _dggs_ranges(field text, breaks numeric[], labels text[], colors text[], repeats boolean, dimension int)
+RETURNS text
+STABLE PARALLEL SAFE STRICT LANGUAGE sql
+BEGIN ATOMIC
+    SELECT format('<renderer-v2 type="graduatedSymbol" attr="%s"><ranges>%s</ranges><symbols>%s</symbols></renderer-v2>', field,
+        string_agg(format('<range lower="%s" upper="%s" label="%s" symbol="%s" render="true"/>',
+            coalesce(breaks[n - 1]::text, '-1e30'), coalesce(breaks[n]::text, '1e30'), label, n), '' ORDER BY n),
+        string_agg(_dggs_symbol(n, _dggs_color(colors, n, cardinality(labels), repeats), dimension), '' ORDER BY n))
+    FROM unnest(labels) WITH ORDINALITY AS l (label, n);
+END;
+
+CREATE OR REPLACE FUNCTION _dggs_graduated(field text, steps numeric[], colors text[], dimension int) RETURNS text
+STABLE PARALLEL SAFE STRICT LANGUAGE sql
+RETURN _dggs_ranges(
+    field,
+    ARRAY(SELECT trim_scale(steps[n] - 1e-6 * (steps[n] - steps[n - 1])) FROM generate_series(2, cardinality(steps)) AS n),
+    ARRAY(SELECT 'from ' || step FROM unnest(steps) AS step), colors, false, dimension
+);
+
+CREATE OR REPLACE FUNCTION _dggs_categorized(field text, classes float8[], label text, colors text[], repeats boolean, dimension int)
+RETURNS text
+STABLE PARALLEL SAFE STRICT LANGUAGE sql
+BEGIN ATOMIC
+    SELECT CASE WHEN coalesce(bool_and(class = round(class) AND abs(class) < 10000), true) THEN format(
+        '<renderer-v2 type="categorizedSymbol" attr="%s"><categories>%s<category value="" label="Other" symbol="0" render="true"/>'
+        '</categories><symbols>%s%s</symbols></renderer-v2>', field,
+        string_agg(format('<category value="%1$s" label="%2$s%1$s" symbol="%3$s" render="true"/>', class + 0, label, n), '' ORDER BY n),
+        string_agg(_dggs_symbol(n, _dggs_color(colors, n, cardinality(classes), repeats), dimension), '' ORDER BY n),
+        _dggs_symbol(0, '#bdbdbd', dimension)
+    ) ELSE _dggs_ranges(
+        field, coalesce(array_agg((class / 2 + classes[n - 1] / 2)::numeric ORDER BY n) FILTER (WHERE n > 1), '{}'),
+        array_agg(label || class::numeric ORDER BY n), colors, repeats, dimension
+    ) END
+    FROM unnest(classes) WITH ORDINALITY AS c (class, n);
+END;
+
+CREATE OR REPLACE FUNCTION _dggs_markers(field text, is_walk boolean, dimension int) RETURNS text
+STABLE PARALLEL SAFE LANGUAGE sql
+RETURN format(
+    '<renderer-v2 type="singleSymbol" symbollevels="1"><symbols><symbol type="%s" name="0">%s'
+    '<layer class="GeometryGenerator" pass="1"><prop k="SymbolType" v="Marker"/><prop k="geometryModifier" v="centroid($geometry)"/>'
+    '<symbol type="marker" name="@0@%s"><layer class="SimpleMarker"><prop k="name" v="circle"/><prop k="size" v="6"/>'
+    '<prop k="color" v="#ffffff"/><prop k="outline_color" v="#000000"/></layer></symbol></layer></symbol></symbols></renderer-v2>'
+    '<labeling type="simple"><settings><text-style fontSize="10" fontWeight="75" textColor="0,0,0,255" fieldName="%s"/>'
+    '<placement placement="1" quadOffset="4"/><rendering drawLabels="1" displayAll="1"/></settings></labeling>',
+    (ARRAY['marker', 'line', 'fill'])[dimension + 1],
+    CASE WHEN is_walk THEN
+        '<layer class="GeometryGenerator" pass="0"><prop k="SymbolType" v="Line"/><prop k="geometryModifier" v="'
+        || _dggs_xml($$make_line(centroid(geom_from_wkt(attribute('walked_from'))), centroid($geometry))$$)
+        || '"/><symbol type="line" name="@0@0"><layer class="SimpleLine"><prop k="line_color" v="#d55e00"/>'
+        '<prop k="line_width" v="0.7"/></layer></symbol></layer>'
+    END, is_walk::int, field);
+
+CREATE OR REPLACE FUNCTION _dggs_refuse(state text, message text, hint text) RETURNS text
+STABLE PARALLEL SAFE STRICT LANGUAGE plpgsql AS $$
+BEGIN
+    RAISE USING ERRCODE = state, MESSAGE = message, HINT = hint;
+END
+$$;
+
+CREATE OR REPLACE FUNCTION dggs_style(relation regclass, style text) RETURNS text
+STABLE PARALLEL RESTRICTED STRICT LANGUAGE sql
+BEGIN ATOMIC
+    SELECT CASE
+        WHEN known.style IS NULL THEN _dggs_refuse('22023', format('unknown style "%s"', left(dggs_style.style, 60)),
+            (SELECT 'Use one of ' || string_agg(quote_literal(s.style), ', ') || '.' FROM _dggs_map_styles() AS s))
+        WHEN kind = 'markers' THEN '<qgis version="3.22" labelsEnabled="1">'
+            || _dggs_markers(_dggs_xml(attribute), known.style = 'walk', dimension) || '</qgis>'
+        WHEN attribute IS NULL THEN _dggs_refuse('42703',
+            format('%s has no column of numbers for the style "%s"', relation, known.style),
+            format('Give it a column named %s.', columns[1]))
+        ELSE '<qgis version="3.22">' || (
+            SELECT CASE WHEN kind = 'classes' AND cardinality(classes) <= most_classes
+                THEN _dggs_categorized(_dggs_xml(attribute), classes, label, colors, known.style = 'zones', dimension)
+                ELSE _dggs_graduated(_dggs_xml(attribute), _dggs_steps(relation, attribute, cardinality(colors), tolerance), colors, dimension)
+            END
+            FROM CAST(CASE known.style WHEN 'zones' THEN 1000 ELSE 20 END AS int) AS most_classes, LATERAL (
+                SELECT ARRAY(
+                    SELECT DISTINCT value FROM _dggs_drawn_values(relation, attribute) AS value WHERE kind = 'classes'
+                    ORDER BY 1 LIMIT most_classes + 1
+                ) AS classes OFFSET 0
+            ) AS found
+        ) || '</qgis>'
+    END
+    FROM _dggs_dimension(relation, _dggs_home('postgis')) AS dimension
+    LEFT JOIN _dggs_map_styles() AS known ON known.style = translate(lower(dggs_style.style), ' ', '_')
+    LEFT JOIN LATERAL (
+        SELECT attname AS attribute FROM pg_attribute
+        WHERE attrelid = relation AND attnum > 0 AND attname <> 'id'
+            AND _dggs_base_type(atttypid) = ANY ('{int2, int4, int8, float4, float8, numeric}'::regtype[])
+        ORDER BY array_position(columns, attname::text), attnum LIMIT 1
+    ) AS drawn ON true;
+END;
+
+COMMENT ON FUNCTION dggs_style(regclass, text) IS
+    'A QGIS style as QML, fitted to the values and shapes of a table or view. dggs_set_style also stores it.';
+
+CREATE OR REPLACE FUNCTION _dggs_login_schemas() RETURNS name[]
+VOLATILE PARALLEL UNSAFE SET search_path = pg_catalog LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM set_config('search_path', reset_val, true) FROM pg_settings WHERE name = 'search_path';
+    RETURN pg_catalog.current_schemas(false);
+END
+$$;
+
+CREATE OR REPLACE FUNCTION _dggs_layer_styles(relation regclass) RETURNS regclass
+VOLATILE PARALLEL UNSAFE STRICT LANGUAGE sql
+BEGIN ATOMIC
+    SELECT styles.oid
+    FROM pg_class AS styles JOIN pg_namespace AS n ON n.oid = styles.relnamespace,
+        array_position(_dggs_login_schemas() || current_schemas(false), nspname) AS rank
+    WHERE relname = 'layer_styles' AND (rank > 0 OR n.oid = (SELECT relnamespace FROM pg_class WHERE oid = relation))
+    ORDER BY rank LIMIT 1;
+END;
+
+CREATE OR REPLACE FUNCTION _dggs_store_style(relation regclass, name text, qml text, styles regclass, schemas name[]) RETURNS void
+VOLATILE PARALLEL UNSAFE LANGUAGE plpgsql AS $$
+DECLARE
+    place CONSTANT text[] = (pg_catalog.pg_identify_object_as_address('pg_catalog.pg_class'::regclass, relation, 0)).object_names;
+    own CONSTANT text = 'f_table_catalog = current_database() AND f_table_schema = $1[1] AND f_table_name = $1[2]';
+    home text;
+BEGIN
+    -- The table is QGIS's own, and no part of the extension. So it is dumped, and outlives the extension.
+    IF styles IS NULL THEN
+        home = coalesce((SELECT s FROM unnest(schemas) AS s WHERE has_schema_privilege(s, 'CREATE') ORDER BY s <> 'public' LIMIT 1), place[1]);
+        EXECUTE format(
+            'CREATE TABLE %I.layer_styles (id serial PRIMARY KEY, f_table_catalog varchar, '
+            'f_table_schema varchar, f_table_name varchar, f_geometry_column varchar, stylename text, styleqml xml, '
+            'stylesld xml, useasdefault boolean, description text, owner varchar(63) DEFAULT CURRENT_USER, ui xml, '
+            'update_time timestamp DEFAULT CURRENT_TIMESTAMP, type varchar)', home);
+        styles = format('%I.layer_styles', home);
+    END IF;
+    home = (pg_catalog.pg_identify_object_as_address('pg_catalog.pg_class'::regclass, styles, 0)).object_names[1];
+    IF home <> ALL (schemas) THEN
+        RAISE NOTICE 'the style is stored in %.layer_styles, where QGIS does not look, since that schema is not on your search_path',
+            quote_ident(home) USING HINT = format('Run this once, and connect again: ALTER ROLE %I IN DATABASE %I SET search_path = %s;',
+                current_user, current_database(), (SELECT string_agg(quote_ident(s), ', ') FROM unnest(schemas || home::name) AS s));
+    END IF;
+    EXECUTE format('DELETE FROM %s WHERE %s AND stylename = $2', styles, own) USING place, name;
+    EXECUTE format('UPDATE %s SET useasdefault = false WHERE %s', styles, own) USING place;
+    EXECUTE format(
+        'INSERT INTO %s (f_table_catalog, f_table_schema, f_table_name, f_geometry_column, stylename, styleqml, '
+        'useasdefault) VALUES (current_database(), $1[1], $1[2], ''geom'', $2, $3::xml, true)', styles)
+    USING place, name, qml;
+EXCEPTION WHEN insufficient_privilege THEN
+    RAISE insufficient_privilege USING MESSAGE = SQLERRM,
+        HINT = 'Have the owner of layer_styles grant you ALL on it and on its sequence, or publish without a style.';
+END
+$$;
+
+CREATE OR REPLACE FUNCTION _dggs_forget_styles(relation regclass, styles regclass) RETURNS void
+VOLATILE PARALLEL UNSAFE STRICT LANGUAGE plpgsql AS $$
+DECLARE
+    place CONSTANT text[] = (pg_catalog.pg_identify_object_as_address('pg_catalog.pg_class'::regclass, relation, 0)).object_names;
+    own CONSTANT text = 'f_table_catalog = current_database() AND f_table_schema = $1[1] AND f_table_name = $1[2]';
+    kept text;
+BEGIN
+    IF has_table_privilege(styles, 'SELECT') AND has_table_privilege(styles, 'DELETE') THEN
+        EXECUTE format('DELETE FROM %s WHERE %s AND starts_with(stylename, ''dggs '')', styles, own) USING place;
+    END IF;
+    IF has_table_privilege(styles, 'SELECT') THEN
+        EXECUTE format('SELECT string_agg(stylename, '', '') FROM %s WHERE %s', styles, own) INTO kept USING place;
+    END IF;
+    IF kept IS NOT NULL THEN
+        RAISE NOTICE '% keeps the styles of an earlier view of that name: %', relation, kept
+            USING HINT = 'If QGIS draws nothing, they need columns that are gone. Delete them from layer_styles.';
+    END IF;
+END
+$$;
+
+CREATE OR REPLACE FUNCTION dggs_set_style(relation regclass, style text) RETURNS void
+VOLATILE PARALLEL UNSAFE STRICT LANGUAGE sql
+BEGIN ATOMIC
+    SELECT _dggs_store_style(
+        relation, 'dggs ' || lower(style), dggs_style(relation, style), _dggs_layer_styles(relation), _dggs_login_schemas()
+    );
+END;
+
 CREATE OR REPLACE FUNCTION _dggs_may_read(tiles regclass) RETURNS boolean
 STABLE PARALLEL SAFE STRICT LANGUAGE sql
 RETURN has_table_privilege(tiles, 'SELECT') AND (
@@ -1205,20 +1484,11 @@ BEGIN
 END
 $$;
 
-CREATE OR REPLACE FUNCTION dggs_publish(name text, query text, materialized boolean = false, style text = NULL)
-RETURNS regclass
-VOLATILE PARALLEL UNSAFE LANGUAGE plpgsql AS $$
+CREATE OR REPLACE FUNCTION _dggs_view_name(name text) RETURNS text[]
+STABLE PARALLEL RESTRICTED STRICT LANGUAGE plpgsql AS $$
 DECLARE
-    postgis CONSTANT regnamespace = (SELECT extnamespace FROM pg_catalog.pg_extension WHERE extname = 'postgis');
-    body text = rtrim(query, E'; \t\r\n');
     parts text[];
-    target text;
-    columns text;
-    probe refcursor;
 BEGIN
-    IF name IS NULL OR query IS NULL THEN
-        RETURN NULL;
-    END IF;
     BEGIN
         parts = parse_ident(name);
     EXCEPTION WHEN invalid_parameter_value THEN
@@ -1226,55 +1496,270 @@ BEGIN
     END;
     IF cardinality(parts) > 2 OR parts[1] = '' THEN
         RAISE invalid_name USING MESSAGE = format('"%s" is not a name for a view', name), HINT = 'Use name or schema.name.';
+    ELSIF cardinality(parts) = 1 AND current_schema IS NULL THEN
+        RAISE invalid_schema_name USING MESSAGE = 'the search_path has no schema for the view', HINT = 'Use schema.name.';
     END IF;
-    target = concat_ws('.', quote_ident(parts[1]), quote_ident(parts[2]));
+    RETURN CASE cardinality(parts) WHEN 1 THEN current_schema::text || parts ELSE parts END;
+END
+$$;
 
-    -- Only one whole statement opens as a cursor, so the query cannot break out of the view. It is not run.
-    BEGIN
-        OPEN probe NO SCROLL FOR EXECUTE body;
-        CLOSE probe;
-        EXECUTE format(E'CREATE VIEW %s AS SELECT * FROM (\n%s\n) AS q', target, body);
-    EXCEPTION
-        WHEN invalid_cursor_definition THEN
-            RAISE invalid_parameter_value USING MESSAGE = 'the query must be a single SELECT',
-                HINT = 'Pass one query that returns a column named cell.';
-        WHEN duplicate_table THEN
-            RAISE duplicate_table USING MESSAGE = format('%s already exists', target),
-                HINT = 'Drop it first, or choose another name.';
-    END;
-    IF cardinality(parts) = 1 THEN
-        target = format('%I.%s', current_schema, target);
+CREATE OR REPLACE FUNCTION _dggs_draft(schema text, query text) RETURNS regclass
+VOLATILE PARALLEL UNSAFE STRICT LANGUAGE plpgsql AS $$
+DECLARE
+    draft CONSTANT text = format('%I.%I', schema, 'dggs_draft_' || pg_backend_pid());
+    probe refcursor;
+    is_statement boolean = false;
+BEGIN
+    OPEN probe NO SCROLL FOR EXECUTE query;
+    CLOSE probe;
+    is_statement = true;
+    EXECUTE format(E'CREATE VIEW %s AS\n%s', draft, query);
+    RETURN draft;
+EXCEPTION
+    WHEN invalid_cursor_definition OR syntax_error THEN
+        IF SQLSTATE = '42601' AND NOT is_statement THEN
+            RAISE;
+        END IF;
+        RAISE invalid_parameter_value USING MESSAGE = 'the query must be a single SELECT', HINT = 'Pass one query that returns rows.';
+    WHEN invalid_table_definition THEN
+        RAISE invalid_table_definition USING MESSAGE = 'the query reads a temporary table, which QGIS cannot see',
+            HINT = 'Make it a plain table, with CREATE TABLE ... AS.';
+    WHEN duplicate_column THEN
+        RAISE duplicate_column USING MESSAGE = SQLERRM, HINT = 'Give each column a name of its own with AS.';
+END
+$$;
+
+CREATE OR REPLACE FUNCTION _dggs_draft_columns(draft regclass) RETURNS TABLE (number int, name text, type text)
+STABLE PARALLEL SAFE STRICT LANGUAGE sql
+BEGIN ATOMIC
+    SELECT attnum, attname, CASE WHEN typnamespace IN ('pg_catalog'::regnamespace, _dggs_home(), _dggs_home('postgis')) THEN typname END
+    FROM pg_attribute JOIN pg_type AS t ON t.oid = _dggs_base_type(atttypid) WHERE attrelid = draft AND attnum > 0;
+END;
+
+CREATE OR REPLACE FUNCTION _dggs_notify(message text, hint text) RETURNS void
+VOLATILE PARALLEL UNSAFE STRICT LANGUAGE plpgsql AS $$
+BEGIN
+    RAISE NOTICE USING MESSAGE = message, HINT = hint;
+END
+$$;
+
+CREATE OR REPLACE FUNCTION _dggs_drawn_column(draft regclass, only_cells boolean, OUT name text, OUT type text)
+VOLATILE PARALLEL UNSAFE STRICT LANGUAGE sql
+BEGIN ATOMIC
+    WITH shapes AS (
+        SELECT c.*, count(*) OVER (PARTITION BY c.type) AS alike FROM _dggs_draft_columns(draft) AS c
+        WHERE c.type IN ('dggs_cell', 'dggs_layer', 'geometry', 'geography') AND (NOT only_cells OR (c.name, c.type) = ('cell', 'dggs_cell'))
+    ), chosen AS (
+        SELECT s.name, s.type FROM shapes AS s WHERE s.type <> 'dggs_layer' OR alike = 1
+        ORDER BY array_position('{dggs_cell, dggs_layer}', s.type), s.name NOT IN ('cell', 'geom'), number LIMIT 1
+    )
+    SELECT coalesce(chosen.name, CASE
+        WHEN only_cells THEN _dggs_refuse('42703', 'the query returns no column named cell of type dggs_cell',
+            'Name the column of cells with AS cell, or use dggs_publish_map.')
+        WHEN others IS NULL THEN _dggs_refuse('42703', 'the query returns no cells, geometries or layer',
+            'Return a column of the type dggs_cell, geometry or dggs_layer.')
+        ELSE _dggs_refuse('42702', 'the query returns several layers: ' || others, 'Return one, or join them with dggs_calc.')
+    END), chosen.type
+    FROM (SELECT) AS one LEFT JOIN chosen ON true,
+        LATERAL (SELECT string_agg(quote_ident(s.name), ', ') AS others FROM shapes AS s WHERE s.name IS DISTINCT FROM chosen.name) AS rest,
+        _dggs_notify(format('the map shows the column %I, and not ', coalesce(chosen.name, '')) || CASE WHEN chosen.name > '' THEN others END,
+            'Return only the column that is to be drawn.');
+END;
+
+CREATE OR REPLACE FUNCTION _dggs_attributes(draft regclass, drawn text, taken text[]) RETURNS text
+VOLATILE PARALLEL UNSAFE LANGUAGE sql
+BEGIN ATOMIC
+    SELECT coalesce(string_agg(format(', %s AS %I',
+        CASE
+            WHEN type IN ('geometry', 'geography') THEN format('%s.st_astext(q.%I)', _dggs_home('postgis'), name)
+            WHEN ltrim(type, '_') IN (
+                'int2', 'int4', 'int8', 'float4', 'float8', 'numeric', 'bool', 'text', 'varchar', 'bpchar', 'date',
+                'time', 'timestamp', 'timestamptz', 'json', 'jsonb'
+            ) THEN format(CASE WHEN atttypid = _dggs_base_type(atttypid) THEN 'q.%I' ELSE 'q.%I::pg_catalog.%I' END, name, type)
+            ELSE format('q.%I::text', name)
+        END,
+        CASE WHEN name <> ALL (taken) THEN name ELSE (
+            SELECT free FROM generate_series(1, 8) AS n, concat(repeat('source_', n), name) AS free
+            WHERE free NOT IN (SELECT attname::text FROM pg_attribute WHERE attrelid = draft) ORDER BY n LIMIT 1
+        ) END
+    ), '' ORDER BY number), '')
+    FROM _dggs_draft_columns(draft) JOIN pg_attribute ON (attrelid, attnum) = (draft, number)
+    WHERE drawn IS NULL OR (name <> drawn AND type IS DISTINCT FROM 'dggs_layer');
+END;
+
+CREATE OR REPLACE FUNCTION _dggs_cell_key(cell text, source text, may_repeat boolean, is_materialized boolean) RETURNS text
+VOLATILE PARALLEL UNSAFE STRICT SET client_min_messages = warning LANGUAGE plpgsql AS $$
+DECLARE
+    repeats boolean;
+BEGIN
+    -- Building a materialized view's index tells as much.
+    IF may_repeat OR NOT is_materialized THEN
+        EXECUTE format('SELECT count(*) > count(DISTINCT %s::bigint) FROM %s', cell, source) INTO repeats;
     END IF;
-    IF NOT EXISTS (
-        SELECT FROM pg_catalog.pg_attribute
-        WHERE attrelid = target::regclass AND attname = 'cell' AND atttypid = pg_typeof(NULL::@extschema@.dggs_cell)
+    RETURN CASE WHEN NOT coalesce(repeats, false) THEN cell || '::bigint' END;
+EXCEPTION WHEN OTHERS THEN
+    -- A query may fail now, and work when it is drawn.
+    RETURN cell || '::bigint';
+END
+$$;
+
+CREATE OR REPLACE FUNCTION _dggs_cell_map(draft regclass, drawn text, is_layer boolean, only_cells boolean, is_materialized boolean)
+RETURNS text
+VOLATILE PARALLEL UNSAFE STRICT LANGUAGE sql
+BEGIN ATOMIC
+    SELECT format(
+        'SELECT %1$s AS id, %2$s.st_multi(%3$s.dggs_boundary(%4$s))::%2$s.geometry(MultiPolygon, 4326) AS geom%5$s FROM %6$s',
+        coalesce(key, 'row_number() OVER ()'), _dggs_home('postgis'), _dggs_home(), cell,
+        CASE WHEN is_layer THEN ', u.cell::text AS cell, u.value' || _dggs_attributes(draft, drawn, '{id, geom, cell, value}')
+            ELSE _dggs_attributes(draft, CASE WHEN NOT only_cells THEN '' END, '{id, geom}')
+        END, source)
+    FROM format('%s::%s.dggs_cell', CASE WHEN is_layer THEN 'u.cell' ELSE format('q.%I', drawn) END, _dggs_home()) AS cell,
+        format(E'(\n%s\n) AS q%s', _dggs_with_bound_tables(draft), CASE
+            WHEN is_layer THEN format(', %s.dggs_unnest(q.%I) AS u', _dggs_home(), drawn)
+            ELSE format(' WHERE q.%I IS NOT NULL', drawn)
+        END) AS source,
+        _dggs_cell_key(cell, source, NOT only_cells, is_materialized) AS key,
+        _dggs_notify(CASE WHEN key IS NULL THEN 'the query returns a cell more than once, so id numbers the rows' END,
+            'They are drawn over each other. Combine them with GROUP BY cell, or filter them in QGIS.');
+END;
+
+CREATE OR REPLACE FUNCTION _dggs_shared_dimension(draft regclass, shape text, postgis regnamespace) RETURNS int
+VOLATILE PARALLEL UNSAFE STRICT SET client_min_messages = warning LANGUAGE plpgsql AS $$
+DECLARE
+    dimensions int[];
+    has_no_srid boolean;
+BEGIN
+    EXECUTE format('SELECT array_agg(DISTINCT %1$s.st_dimension(g)), bool_or(%1$s.st_srid(g) = 0) '
+        'FROM (SELECT %2$s AS g FROM %3$s AS q OFFSET 0) AS shapes WHERE NOT %1$s.st_isempty(g)', postgis, shape, draft)
+    INTO dimensions, has_no_srid;
+    IF has_no_srid THEN
+        RAISE invalid_parameter_value USING MESSAGE = 'a geometry has SRID 0, so its place on Earth is unknown',
+            HINT = 'Give it its SRID with ST_SetSRID.';
+    ELSIF cardinality(dimensions) > 1 THEN
+        RAISE invalid_parameter_value USING MESSAGE = 'the query mixes points, lines and polygons',
+            HINT = 'Publish each kind as a map of its own, with WHERE ST_Dimension(geom) = 0, 1 or 2.';
+    END IF;
+    RETURN dimensions[1];
+END
+$$;
+
+CREATE OR REPLACE FUNCTION _dggs_shape_map(draft regclass, drawn text) RETURNS text
+VOLATILE PARALLEL UNSAFE STRICT LANGUAGE sql
+BEGIN ATOMIC
+    SELECT format(
+        E'SELECT row_number() OVER () AS id, %1$s.st_multi(%1$s.st_collectionextract(%1$s.st_transform(%1$s.st_force2d('
+        '%1$s.st_curvetoline(%2$s)), 4326), %3$s))::%1$s.geometry(%4$s, 4326) AS geom%5$s FROM (\n%6$s\n) AS q WHERE NOT %1$s.st_isempty(%2$s)',
+        postgis, shape, dimension + 1, (ARRAY['MultiPoint', 'MultiLineString', 'MultiPolygon'])[dimension + 1],
+        _dggs_attributes(draft, drawn, '{id, geom}') || coalesce(walked_from, ''), _dggs_with_bound_tables(draft))
+    FROM _dggs_home('postgis') AS postgis, format('q.%I::%s.geometry', drawn, postgis) AS shape,
+        _dggs_shared_dimension(draft, shape, postgis) AS found, coalesce(found, _dggs_dimension(draft, postgis)) AS dimension,
+        -- The style of a walk draws its legs from this, since a look-up of other rows can hang QGIS.
+        LATERAL (
+            SELECT CASE WHEN bool_or((name, type) = ('stop', 'int4')) AND bool_and(name <> 'walked_from') THEN format(
+                ', CASE WHEN q.stop > 1 THEN %1$s.st_astext(%1$s.st_transform(lag(%2$s) OVER (), 4326)) END AS walked_from', postgis, shape
+            ) END AS walked_from FROM _dggs_draft_columns(draft)
+        ) AS walk,
+        _dggs_notify(CASE WHEN found IS NULL THEN 'the query returns no shape yet, so the map is for '
+            || (ARRAY['points', 'lines', 'polygons'])[dimension + 1] END, 'Publish it again once it has rows.');
+END;
+
+CREATE OR REPLACE FUNCTION _dggs_make_way(target text, replace boolean) RETURNS text[]
+VOLATILE PARALLEL UNSAFE STRICT LANGUAGE plpgsql AS $$
+DECLARE
+    old pg_catalog.pg_class;
+BEGIN
+    SELECT * INTO old FROM pg_catalog.pg_class WHERE oid = to_regclass(target);
+    IF NOT FOUND THEN
+        RETURN '{}';
+    ELSIF NOT replace OR old.relkind NOT IN ('v', 'm') OR '{id, geom}' <> ARRAY(
+        SELECT attname FROM pg_catalog.pg_attribute WHERE attrelid = old.oid AND attnum IN (1, 2) ORDER BY attnum
     ) THEN
-        RAISE undefined_column USING MESSAGE = 'the query returns no column named cell of type dggs_cell',
-            HINT = 'Name the column of cells with AS cell.';
+        RAISE duplicate_table USING HINT = 'Drop it first, or choose another name.',
+            MESSAGE = format('%s already exists%s', old.oid::regclass, CASE WHEN replace THEN ', and is no published map' END);
     END IF;
-    columns = @extschema@._dggs_published_columns(target::regclass, postgis);
-    body = @extschema@._dggs_with_bound_tables(target::regclass);
-    EXECUTE format('DROP VIEW %s', target);
+    EXECUTE format('DROP %s VIEW %s', CASE old.relkind WHEN 'm' THEN 'MATERIALIZED' END, target);
+    RETURN ARRAY(
+        SELECT format('GRANT %s ON %s TO %s %s', privilege_type, target, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END,
+            CASE WHEN is_grantable THEN 'WITH GRANT OPTION' END)
+        FROM aclexplode(old.relacl)
+    );
+EXCEPTION WHEN dependent_objects_still_exist THEN
+    RAISE dependent_objects_still_exist USING MESSAGE = format('%s cannot be replaced, since the query or another view reads it', target),
+        HINT = 'Choose another name, or drop those views first.';
+END
+$$;
 
-    EXECUTE format(
-        E'CREATE %1$s VIEW %2$s AS SELECT q.cell::bigint AS id, '
-        '%3$s.st_multi(%4$s.dggs_boundary(q.cell))::%3$s.geometry(MultiPolygon, 4326) AS geom, %5$s '
-        'FROM (\n%6$s\n) AS q WHERE q.cell IS NOT NULL',
-        CASE WHEN materialized THEN 'MATERIALIZED' END, target, postgis,
-        (SELECT extnamespace::regnamespace FROM pg_catalog.pg_extension WHERE extname = 'dggs'), columns, body);
-    IF materialized THEN
+CREATE OR REPLACE FUNCTION _dggs_create_map(target text, draft regclass, query text, is_materialized boolean, grants text[])
+RETURNS regclass
+VOLATILE PARALLEL UNSAFE STRICT LANGUAGE plpgsql AS $$
+DECLARE
+    statement text;
+BEGIN
+    EXECUTE format('DROP VIEW %s', draft);
+    EXECUTE format('CREATE %s VIEW %s AS %s', CASE WHEN is_materialized THEN 'MATERIALIZED' END, target, query);
+    IF is_materialized THEN
         BEGIN
             EXECUTE format('CREATE UNIQUE INDEX ON %s (id)', target);
         EXCEPTION WHEN unique_violation THEN
             RAISE unique_violation USING MESSAGE = 'the query returns a cell more than once',
-                HINT = 'QGIS needs one row for each cell. Combine the rows with GROUP BY cell.';
+                HINT = 'QGIS needs one row for each cell. Combine the rows with GROUP BY cell, or use dggs_publish_map.';
         END;
         EXECUTE format('CREATE INDEX ON %1$s USING gist (geom); ANALYZE %1$s', target);
     END IF;
-    PERFORM @extschema@.dggs_set_style(target::regclass, style);
-    RETURN target::regclass;
+    FOREACH statement IN ARRAY grants LOOP
+        EXECUTE statement;
+    END LOOP;
+    RETURN target;
 END
 $$;
+
+CREATE OR REPLACE FUNCTION _dggs_restyle(relation regclass, style text) RETURNS regclass
+VOLATILE PARALLEL UNSAFE LANGUAGE sql
+BEGIN ATOMIC
+    SELECT _dggs_forget_styles(relation, _dggs_layer_styles(relation));
+    SELECT dggs_set_style(relation, style);
+    SELECT relation;
+END;
+
+CREATE OR REPLACE FUNCTION _dggs_publish(name text, query text, is_materialized boolean, replace boolean, only_cells boolean)
+RETURNS regclass
+VOLATILE PARALLEL UNSAFE STRICT LANGUAGE sql
+BEGIN ATOMIC
+    SELECT _dggs_create_map(target, draft, map, is_materialized, _dggs_make_way(target, replace))
+    FROM _dggs_view_name(name) AS place, format('%I.%I', place[1], place[2]) AS target, _dggs_draft(place[1], query) AS draft,
+        _dggs_drawn_column(draft, only_cells) AS drawn,
+        CAST(CASE WHEN drawn.type IN ('geometry', 'geography') THEN _dggs_shape_map(draft, drawn.name)
+            ELSE _dggs_cell_map(draft, drawn.name, drawn.type = 'dggs_layer', only_cells, is_materialized)
+        END AS text) AS map;
+END;
+
+CREATE OR REPLACE FUNCTION dggs_publish_map(
+    name text, query text, style text = NULL, materialized boolean = false, replace boolean = true
+)
+RETURNS regclass
+VOLATILE PARALLEL UNSAFE LANGUAGE sql
+RETURN _dggs_restyle(_dggs_publish(name, query, coalesce(materialized, false), coalesce(replace, true), false), style);
+
+COMMENT ON FUNCTION dggs_publish_map(text, text, text, boolean, boolean) IS
+    'Makes a view for QGIS from a query that returns cells, geometries or one layer, with a dggs_style as its default. '
+    'It replaces a published map of that name, and keeps the rights on it.';
+
+CREATE OR REPLACE FUNCTION dggs_publish(name text, query text, materialized boolean = false, style text = NULL)
+RETURNS regclass
+VOLATILE PARALLEL UNSAFE LANGUAGE sql
+RETURN _dggs_restyle(_dggs_publish(name, query, coalesce(materialized, false), false, true), style);
+
+COMMENT ON FUNCTION dggs_publish(text, text, boolean, text) IS
+    'Makes a view for QGIS from a query that returns a column named cell. Prefer dggs_publish_map, which also takes '
+    'geometries and layers, and can replace a view.';
+
+CREATE OR REPLACE FUNCTION dggs_as_mvt(layer dggs_layer, z int, x int, y int, name text = 'cells', statistic text = 'mean')
+RETURNS bytea
+IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_as_mvt';
+
+COMMENT ON FUNCTION dggs_as_mvt(dggs_layer, int, int, int, text, text) IS
+    'A vector tile of under 1 MB, with a polygon and a value for each cell. Zoomed out, its cells are coarser than the '
+    'layer''s, and have the ''mean'', ''min'', ''max'', ''sum'' or ''mode'' of those in them.';
 
 DO $$
 DECLARE
@@ -1291,3 +1776,7 @@ BEGIN
     END LOOP;
 END
 $$;
+
+DROP FUNCTION _dggs_styles();
+
+DROP FUNCTION _dggs_published_columns(regclass, regnamespace);

@@ -1,126 +1,14 @@
--- Views for QGIS.
+-- Maps for QGIS and the web.
+--
+-- A query first becomes a draft, a view whose columns tell what to draw. The steps in PL/pgSQL keep the caller's
+-- search_path, by which the names in the query are found.
 
--- The columns of a probe view, as a select list that QGIS reads whole: what it would drop becomes text,
--- and a name that the key or the outline needs gets a prefix.
-CREATE FUNCTION _dggs_published_columns(probe regclass, postgis regnamespace) RETURNS text
-STABLE PARALLEL SAFE STRICT LANGUAGE sql
-BEGIN ATOMIC
-    SELECT string_agg(format('%s AS %I',
-        CASE
-            WHEN t.typname IN ('geometry', 'geography') THEN format('%s.st_astext(q.%I)', postgis, a.attname)
-            WHEN t.typnamespace = 'pg_catalog'::regnamespace AND ltrim(t.typname, '_') IN (
-                'int2', 'int4', 'int8', 'float4', 'float8', 'numeric', 'bool', 'text', 'varchar', 'bpchar', 'date',
-                'time', 'timestamp', 'timestamptz', 'json', 'jsonb'
-            ) THEN format('q.%I', a.attname)
-            ELSE format('q.%I::text', a.attname)
-        END,
-        CASE WHEN a.attname IN ('id', 'geom') THEN 'source_' || a.attname::text ELSE a.attname::text END
-    ), ', ' ORDER BY a.attnum)
-    FROM pg_attribute AS a JOIN pg_type AS t ON t.oid = a.atttypid
-    WHERE a.attrelid = probe AND a.attnum > 0;
-END;
-
--- A published view calls these in place of the table forms of dggs_quantize, so users' views depend on them
--- and they stay. rasters is NULL if the reader may read the table, and else holds what the view's owner reads.
-CREATE FUNCTION _dggs_may_read(tiles regclass) RETURNS boolean
-STABLE PARALLEL SAFE STRICT LANGUAGE sql
-RETURN has_table_privilege(tiles, 'SELECT') AND (
-    SELECT has_schema_privilege(relnamespace, 'USAGE') AND NOT relrowsecurity FROM pg_class WHERE oid = tiles
-);
-
-CREATE FUNCTION _dggs_quantize_given(
-    rasters raster[], tiles regclass, raster_column name, band int, resolution int, grid text, method text,
-    region bytea, void_edges boolean
-)
-RETURNS TABLE (cell dggs_cell, value float8)
-STABLE PARALLEL RESTRICTED COST 10000 ROWS 100000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_quantize_given';
-
-CREATE FUNCTION _dggs_published_quantize(
-    rasters raster[], tiles regclass, raster_column name, resolution int = NULL, grid text = 'disdyakis',
-    method text = 'bilinear', band int = 1, region geometry = NULL, void_edges boolean = false
-)
-RETURNS TABLE (cell dggs_cell, value float8)
-STABLE PARALLEL RESTRICTED ROWS 100000 LANGUAGE sql
-BEGIN ATOMIC
-    SELECT * FROM _dggs_quantize_given(
-        rasters, tiles, raster_column, band, resolution, grid, method, _dggs_wkb(region), void_edges
-    );
-END;
-
-CREATE FUNCTION _dggs_published_quantize(
-    rasters raster[], tiles regclass, raster_column name, resolution text, grid text = 'disdyakis',
-    method text = 'bilinear', band int = 1, region geometry = NULL, void_edges boolean = false
-)
-RETURNS TABLE (cell dggs_cell, value float8)
-STABLE PARALLEL RESTRICTED ROWS 100000 LANGUAGE sql
-BEGIN ATOMIC
-    SELECT * FROM _dggs_published_quantize(
-        rasters, tiles, raster_column, resolution::int, grid, method, band, region, void_edges
-    );
-END;
-
-CREATE FUNCTION _dggs_quantize_given_tiles(
-    rasters raster[], tiles regclass, raster_column name, band int, resolution int, grid text, method text,
-    region bytea, void_edges boolean, tile_resolution int
-)
-RETURNS TABLE (tile dggs_cell, layer dggs_layer)
-STABLE PARALLEL RESTRICTED COST 10000 ROWS 100 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_quantize_given_tiles';
-
-CREATE FUNCTION _dggs_published_quantize_tiles(
-    rasters raster[], tiles regclass, raster_column name, tile_resolution int, resolution int = NULL,
-    grid text = 'disdyakis', method text = 'bilinear', band int = 1, region geometry = NULL,
-    void_edges boolean = false
-)
-RETURNS TABLE (tile dggs_cell, layer dggs_layer)
-STABLE PARALLEL RESTRICTED ROWS 100 LANGUAGE sql
-BEGIN ATOMIC
-    SELECT * FROM _dggs_quantize_given_tiles(
-        rasters, tiles, raster_column, band, resolution, grid, method, _dggs_wkb(region), void_edges, tile_resolution
-    );
-END;
-
--- A view's query, with each table that it names to dggs_quantize bound as a table in FROM is: by its oid, and
--- with the rights of the view's owner. PostgreSQL prints a query in one way, so patterns can find the calls.
-CREATE FUNCTION _dggs_with_bound_tables(probe regclass) RETURNS text
+-- The schema and the name for a view. What is no SQL name is taken as it is.
+CREATE FUNCTION _dggs_view_name(name text) RETURNS text[]
 STABLE PARALLEL RESTRICTED STRICT LANGUAGE plpgsql AS $$
 DECLARE
-    literal CONSTANT text = $re$'((?:[^']|'')*)'$re$;
-    query text = rtrim(pg_get_viewdef(probe), ';');
-    call text[];
-    tiles regclass;
-    raster_column name;
-BEGIN
-    FOR call IN SELECT DISTINCT regexp_matches(query, format(
-        '(\mdggs_(quantize(?:_tiles)?)\((?:tiles => )?%1$s::(?:text|regclass), (?:raster_column => )?%1$s::name)', literal
-    ), 'g') LOOP
-        tiles = replace(call[3], '''''', '''');
-        raster_column = replace(call[4], '''''', '''');
-        query = replace(query, call[1], format(
-            '_dggs_published_%1$s(CASE WHEN NOT %2$s._dggs_may_read(%3$L) THEN ARRAY(SELECT t.%4$I FROM %3$s AS t) END, '
-            '%3$L::regclass, %4$L::name',
-            call[2], (SELECT extnamespace::regnamespace FROM pg_catalog.pg_extension WHERE extname = 'dggs'),
-            tiles, raster_column));
-    END LOOP;
-    -- Where named arguments come in another order, only the name is bound.
-    RETURN regexp_replace(query, format('(\mdggs_quantize\(.*\mtiles => %s)::text', literal), '\1::regclass::text', 'gn');
-END
-$$;
-
--- It keeps the caller's search_path, by which the names in the query are found.
-CREATE FUNCTION dggs_publish(name text, query text, materialized boolean = false, style text = NULL)
-RETURNS regclass
-VOLATILE PARALLEL UNSAFE LANGUAGE plpgsql AS $$
-DECLARE
-    postgis CONSTANT regnamespace = (SELECT extnamespace FROM pg_catalog.pg_extension WHERE extname = 'postgis');
-    body text = rtrim(query, E'; \t\r\n');
     parts text[];
-    target text;
-    columns text;
-    probe refcursor;
 BEGIN
-    IF name IS NULL OR query IS NULL THEN
-        RETURN NULL;
-    END IF;
     BEGIN
         parts = parse_ident(name);
     EXCEPTION WHEN invalid_parameter_value THEN
@@ -128,55 +16,275 @@ BEGIN
     END;
     IF cardinality(parts) > 2 OR parts[1] = '' THEN
         RAISE invalid_name USING MESSAGE = format('"%s" is not a name for a view', name), HINT = 'Use name or schema.name.';
+    ELSIF cardinality(parts) = 1 AND current_schema IS NULL THEN
+        RAISE invalid_schema_name USING MESSAGE = 'the search_path has no schema for the view', HINT = 'Use schema.name.';
     END IF;
-    target = concat_ws('.', quote_ident(parts[1]), quote_ident(parts[2]));
+    RETURN CASE cardinality(parts) WHEN 1 THEN current_schema::text || parts ELSE parts END;
+END
+$$;
 
-    -- Only one whole statement opens as a cursor, so the query cannot break out of the view. It is not run.
-    BEGIN
-        OPEN probe NO SCROLL FOR EXECUTE body;
-        CLOSE probe;
-        EXECUTE format(E'CREATE VIEW %s AS SELECT * FROM (\n%s\n) AS q', target, body);
-    EXCEPTION
-        WHEN invalid_cursor_definition THEN
-            RAISE invalid_parameter_value USING MESSAGE = 'the query must be a single SELECT',
-                HINT = 'Pass one query that returns a column named cell.';
-        WHEN duplicate_table THEN
-            RAISE duplicate_table USING MESSAGE = format('%s already exists', target),
-                HINT = 'Drop it first, or choose another name.';
-    END;
-    IF cardinality(parts) = 1 THEN
-        target = format('%I.%s', current_schema, target);
+-- Only one whole statement opens as a cursor, so the query cannot break out of the view. It is not run.
+CREATE FUNCTION _dggs_draft(schema text, query text) RETURNS regclass
+VOLATILE PARALLEL UNSAFE STRICT LANGUAGE plpgsql AS $$
+DECLARE
+    draft CONSTANT text = format('%I.%I', schema, 'dggs_draft_' || pg_backend_pid());
+    probe refcursor;
+    is_statement boolean = false;
+BEGIN
+    OPEN probe NO SCROLL FOR EXECUTE query;
+    CLOSE probe;
+    is_statement = true;
+    EXECUTE format(E'CREATE VIEW %s AS\n%s', draft, query);
+    RETURN draft;
+EXCEPTION
+    WHEN invalid_cursor_definition OR syntax_error THEN
+        IF SQLSTATE = '42601' AND NOT is_statement THEN
+            RAISE;
+        END IF;
+        RAISE invalid_parameter_value USING MESSAGE = 'the query must be a single SELECT', HINT = 'Pass one query that returns rows.';
+    WHEN invalid_table_definition THEN
+        RAISE invalid_table_definition USING MESSAGE = 'the query reads a temporary table, which QGIS cannot see',
+            HINT = 'Make it a plain table, with CREATE TABLE ... AS.';
+    WHEN duplicate_column THEN
+        RAISE duplicate_column USING MESSAGE = SQLERRM, HINT = 'Give each column a name of its own with AS.';
+END
+$$;
+
+-- A draft's columns, each with the name of its type under all domains, if that is built in or PostGIS's or ours.
+CREATE FUNCTION _dggs_draft_columns(draft regclass) RETURNS TABLE (number int, name text, type text)
+STABLE PARALLEL SAFE STRICT LANGUAGE sql
+BEGIN ATOMIC
+    SELECT attnum, attname, CASE WHEN typnamespace IN ('pg_catalog'::regnamespace, _dggs_home(), _dggs_home('postgis')) THEN typname END
+    FROM pg_attribute JOIN pg_type AS t ON t.oid = _dggs_base_type(atttypid) WHERE attrelid = draft AND attnum > 0;
+END;
+
+CREATE FUNCTION _dggs_notify(message text, hint text) RETURNS void
+VOLATILE PARALLEL UNSAFE STRICT LANGUAGE plpgsql AS $$
+BEGIN
+    RAISE NOTICE USING MESSAGE = message, HINT = hint;
+END
+$$;
+
+-- The column to draw: cells before a lone layer before geometries, and the usual names before others.
+CREATE FUNCTION _dggs_drawn_column(draft regclass, only_cells boolean, OUT name text, OUT type text)
+VOLATILE PARALLEL UNSAFE STRICT LANGUAGE sql
+BEGIN ATOMIC
+    WITH shapes AS (
+        SELECT c.*, count(*) OVER (PARTITION BY c.type) AS alike FROM _dggs_draft_columns(draft) AS c
+        WHERE c.type IN ('dggs_cell', 'dggs_layer', 'geometry', 'geography') AND (NOT only_cells OR (c.name, c.type) = ('cell', 'dggs_cell'))
+    ), chosen AS (
+        SELECT s.name, s.type FROM shapes AS s WHERE s.type <> 'dggs_layer' OR alike = 1
+        ORDER BY array_position('{dggs_cell, dggs_layer}', s.type), s.name NOT IN ('cell', 'geom'), number LIMIT 1
+    )
+    SELECT coalesce(chosen.name, CASE
+        WHEN only_cells THEN _dggs_refuse('42703', 'the query returns no column named cell of type dggs_cell',
+            'Name the column of cells with AS cell, or use dggs_publish_map.')
+        WHEN others IS NULL THEN _dggs_refuse('42703', 'the query returns no cells, geometries or layer',
+            'Return a column of the type dggs_cell, geometry or dggs_layer.')
+        ELSE _dggs_refuse('42702', 'the query returns several layers: ' || others, 'Return one, or join them with dggs_calc.')
+    END), chosen.type
+    FROM (SELECT) AS one LEFT JOIN chosen ON true,
+        LATERAL (SELECT string_agg(quote_ident(s.name), ', ') AS others FROM shapes AS s WHERE s.name IS DISTINCT FROM chosen.name) AS rest,
+        _dggs_notify(format('the map shows the column %I, and not ', coalesce(chosen.name, '')) || CASE WHEN chosen.name > '' THEN others END,
+            'Return only the column that is to be drawn.');
+END;
+
+-- The other columns, as the end of a select list that QGIS reads whole. What it would drop becomes text, and a name
+-- that is taken gets a prefix. Layers are too long for that, and are left out if there is a drawn column.
+CREATE FUNCTION _dggs_attributes(draft regclass, drawn text, taken text[]) RETURNS text
+VOLATILE PARALLEL UNSAFE LANGUAGE sql
+BEGIN ATOMIC
+    SELECT coalesce(string_agg(format(', %s AS %I',
+        CASE
+            WHEN type IN ('geometry', 'geography') THEN format('%s.st_astext(q.%I)', _dggs_home('postgis'), name)
+            WHEN ltrim(type, '_') IN (
+                'int2', 'int4', 'int8', 'float4', 'float8', 'numeric', 'bool', 'text', 'varchar', 'bpchar', 'date',
+                'time', 'timestamp', 'timestamptz', 'json', 'jsonb'
+            ) THEN format(CASE WHEN atttypid = _dggs_base_type(atttypid) THEN 'q.%I' ELSE 'q.%I::pg_catalog.%I' END, name, type)
+            ELSE format('q.%I::text', name)
+        END,
+        CASE WHEN name <> ALL (taken) THEN name ELSE (
+            SELECT free FROM generate_series(1, 8) AS n, concat(repeat('source_', n), name) AS free
+            WHERE free NOT IN (SELECT attname::text FROM pg_attribute WHERE attrelid = draft) ORDER BY n LIMIT 1
+        ) END
+    ), '' ORDER BY number), '')
+    FROM _dggs_draft_columns(draft) JOIN pg_attribute ON (attrelid, attnum) = (draft, number)
+    WHERE drawn IS NULL OR (name <> drawn AND type IS DISTINCT FROM 'dggs_layer');
+END;
+
+-- QGIS needs one row for each id. That is the cell, unless cells repeat.
+CREATE FUNCTION _dggs_cell_key(cell text, source text, may_repeat boolean, is_materialized boolean) RETURNS text
+VOLATILE PARALLEL UNSAFE STRICT SET client_min_messages = warning LANGUAGE plpgsql AS $$
+DECLARE
+    repeats boolean;
+BEGIN
+    -- Building a materialized view's index tells as much.
+    IF may_repeat OR NOT is_materialized THEN
+        EXECUTE format('SELECT count(*) > count(DISTINCT %s::bigint) FROM %s', cell, source) INTO repeats;
     END IF;
-    IF NOT EXISTS (
-        SELECT FROM pg_catalog.pg_attribute
-        WHERE attrelid = target::regclass AND attname = 'cell' AND atttypid = pg_typeof(NULL::@extschema@.dggs_cell)
+    RETURN CASE WHEN NOT coalesce(repeats, false) THEN cell || '::bigint' END;
+EXCEPTION WHEN OTHERS THEN
+    -- A query may fail now, and work when it is drawn.
+    RETURN cell || '::bigint';
+END
+$$;
+
+-- A view's query for cells, or for the cells of a layer.
+CREATE FUNCTION _dggs_cell_map(draft regclass, drawn text, is_layer boolean, only_cells boolean, is_materialized boolean)
+RETURNS text
+VOLATILE PARALLEL UNSAFE STRICT LANGUAGE sql
+BEGIN ATOMIC
+    SELECT format(
+        'SELECT %1$s AS id, %2$s.st_multi(%3$s.dggs_boundary(%4$s))::%2$s.geometry(MultiPolygon, 4326) AS geom%5$s FROM %6$s',
+        coalesce(key, 'row_number() OVER ()'), _dggs_home('postgis'), _dggs_home(), cell,
+        CASE WHEN is_layer THEN ', u.cell::text AS cell, u.value' || _dggs_attributes(draft, drawn, '{id, geom, cell, value}')
+            ELSE _dggs_attributes(draft, CASE WHEN NOT only_cells THEN '' END, '{id, geom}')
+        END, source)
+    FROM format('%s::%s.dggs_cell', CASE WHEN is_layer THEN 'u.cell' ELSE format('q.%I', drawn) END, _dggs_home()) AS cell,
+        format(E'(\n%s\n) AS q%s', _dggs_with_bound_tables(draft), CASE
+            WHEN is_layer THEN format(', %s.dggs_unnest(q.%I) AS u', _dggs_home(), drawn)
+            ELSE format(' WHERE q.%I IS NOT NULL', drawn)
+        END) AS source,
+        _dggs_cell_key(cell, source, NOT only_cells, is_materialized) AS key,
+        _dggs_notify(CASE WHEN key IS NULL THEN 'the query returns a cell more than once, so id numbers the rows' END,
+            'They are drawn over each other. Combine them with GROUP BY cell, or filter them in QGIS.');
+END;
+
+-- The dimension that all shapes of a column have. QGIS draws one kind in a layer.
+CREATE FUNCTION _dggs_shared_dimension(draft regclass, shape text, postgis regnamespace) RETURNS int
+VOLATILE PARALLEL UNSAFE STRICT SET client_min_messages = warning LANGUAGE plpgsql AS $$
+DECLARE
+    dimensions int[];
+    has_no_srid boolean;
+BEGIN
+    EXECUTE format('SELECT array_agg(DISTINCT %1$s.st_dimension(g)), bool_or(%1$s.st_srid(g) = 0) '
+        'FROM (SELECT %2$s AS g FROM %3$s AS q OFFSET 0) AS shapes WHERE NOT %1$s.st_isempty(g)', postgis, shape, draft)
+    INTO dimensions, has_no_srid;
+    IF has_no_srid THEN
+        RAISE invalid_parameter_value USING MESSAGE = 'a geometry has SRID 0, so its place on Earth is unknown',
+            HINT = 'Give it its SRID with ST_SetSRID.';
+    ELSIF cardinality(dimensions) > 1 THEN
+        RAISE invalid_parameter_value USING MESSAGE = 'the query mixes points, lines and polygons',
+            HINT = 'Publish each kind as a map of its own, with WHERE ST_Dimension(geom) = 0, 1 or 2.';
+    END IF;
+    RETURN dimensions[1];
+END
+$$;
+
+-- A view's query for geometries.
+CREATE FUNCTION _dggs_shape_map(draft regclass, drawn text) RETURNS text
+VOLATILE PARALLEL UNSAFE STRICT LANGUAGE sql
+BEGIN ATOMIC
+    SELECT format(
+        E'SELECT row_number() OVER () AS id, %1$s.st_multi(%1$s.st_collectionextract(%1$s.st_transform(%1$s.st_force2d('
+        '%1$s.st_curvetoline(%2$s)), 4326), %3$s))::%1$s.geometry(%4$s, 4326) AS geom%5$s FROM (\n%6$s\n) AS q WHERE NOT %1$s.st_isempty(%2$s)',
+        postgis, shape, dimension + 1, (ARRAY['MultiPoint', 'MultiLineString', 'MultiPolygon'])[dimension + 1],
+        _dggs_attributes(draft, drawn, '{id, geom}') || coalesce(walked_from, ''), _dggs_with_bound_tables(draft))
+    FROM _dggs_home('postgis') AS postgis, format('q.%I::%s.geometry', drawn, postgis) AS shape,
+        _dggs_shared_dimension(draft, shape, postgis) AS found, coalesce(found, _dggs_dimension(draft, postgis)) AS dimension,
+        -- The style of a walk draws its legs from this, since a look-up of other rows can hang QGIS.
+        LATERAL (
+            SELECT CASE WHEN bool_or((name, type) = ('stop', 'int4')) AND bool_and(name <> 'walked_from') THEN format(
+                ', CASE WHEN q.stop > 1 THEN %1$s.st_astext(%1$s.st_transform(lag(%2$s) OVER (), 4326)) END AS walked_from', postgis, shape
+            ) END AS walked_from FROM _dggs_draft_columns(draft)
+        ) AS walk,
+        _dggs_notify(CASE WHEN found IS NULL THEN 'the query returns no shape yet, so the map is for '
+            || (ARRAY['points', 'lines', 'polygons'])[dimension + 1] END, 'Publish it again once it has rows.');
+END;
+
+-- Drops a published view to make way for another. Returns the statements that give that one the same rights.
+CREATE FUNCTION _dggs_make_way(target text, replace boolean) RETURNS text[]
+VOLATILE PARALLEL UNSAFE STRICT LANGUAGE plpgsql AS $$
+DECLARE
+    old pg_catalog.pg_class;
+BEGIN
+    SELECT * INTO old FROM pg_catalog.pg_class WHERE oid = to_regclass(target);
+    IF NOT FOUND THEN
+        RETURN '{}';
+    ELSIF NOT replace OR old.relkind NOT IN ('v', 'm') OR '{id, geom}' <> ARRAY(
+        SELECT attname FROM pg_catalog.pg_attribute WHERE attrelid = old.oid AND attnum IN (1, 2) ORDER BY attnum
     ) THEN
-        RAISE undefined_column USING MESSAGE = 'the query returns no column named cell of type dggs_cell',
-            HINT = 'Name the column of cells with AS cell.';
+        RAISE duplicate_table USING HINT = 'Drop it first, or choose another name.',
+            MESSAGE = format('%s already exists%s', old.oid::regclass, CASE WHEN replace THEN ', and is no published map' END);
     END IF;
-    columns = @extschema@._dggs_published_columns(target::regclass, postgis);
-    body = @extschema@._dggs_with_bound_tables(target::regclass);
-    EXECUTE format('DROP VIEW %s', target);
+    EXECUTE format('DROP %s VIEW %s', CASE old.relkind WHEN 'm' THEN 'MATERIALIZED' END, target);
+    RETURN ARRAY(
+        SELECT format('GRANT %s ON %s TO %s %s', privilege_type, target, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END,
+            CASE WHEN is_grantable THEN 'WITH GRANT OPTION' END)
+        FROM aclexplode(old.relacl)
+    );
+EXCEPTION WHEN dependent_objects_still_exist THEN
+    RAISE dependent_objects_still_exist USING MESSAGE = format('%s cannot be replaced, since the query or another view reads it', target),
+        HINT = 'Choose another name, or drop those views first.';
+END
+$$;
 
-    EXECUTE format(
-        E'CREATE %1$s VIEW %2$s AS SELECT q.cell::bigint AS id, '
-        '%3$s.st_multi(%4$s.dggs_boundary(q.cell))::%3$s.geometry(MultiPolygon, 4326) AS geom, %5$s '
-        'FROM (\n%6$s\n) AS q WHERE q.cell IS NOT NULL',
-        CASE WHEN materialized THEN 'MATERIALIZED' END, target, postgis,
-        (SELECT extnamespace::regnamespace FROM pg_catalog.pg_extension WHERE extname = 'dggs'), columns, body);
-    IF materialized THEN
+CREATE FUNCTION _dggs_create_map(target text, draft regclass, query text, is_materialized boolean, grants text[])
+RETURNS regclass
+VOLATILE PARALLEL UNSAFE STRICT LANGUAGE plpgsql AS $$
+DECLARE
+    statement text;
+BEGIN
+    EXECUTE format('DROP VIEW %s', draft);
+    EXECUTE format('CREATE %s VIEW %s AS %s', CASE WHEN is_materialized THEN 'MATERIALIZED' END, target, query);
+    IF is_materialized THEN
         BEGIN
             EXECUTE format('CREATE UNIQUE INDEX ON %s (id)', target);
         EXCEPTION WHEN unique_violation THEN
             RAISE unique_violation USING MESSAGE = 'the query returns a cell more than once',
-                HINT = 'QGIS needs one row for each cell. Combine the rows with GROUP BY cell.';
+                HINT = 'QGIS needs one row for each cell. Combine the rows with GROUP BY cell, or use dggs_publish_map.';
         END;
         EXECUTE format('CREATE INDEX ON %1$s USING gist (geom); ANALYZE %1$s', target);
     END IF;
-    PERFORM @extschema@.dggs_set_style(target::regclass, style);
-    RETURN target::regclass;
+    FOREACH statement IN ARRAY grants LOOP
+        EXECUTE statement;
+    END LOOP;
+    RETURN target;
 END
 $$;
+
+CREATE FUNCTION _dggs_restyle(relation regclass, style text) RETURNS regclass
+VOLATILE PARALLEL UNSAFE LANGUAGE sql
+BEGIN ATOMIC
+    SELECT _dggs_forget_styles(relation, _dggs_layer_styles(relation));
+    SELECT dggs_set_style(relation, style);
+    SELECT relation;
+END;
+
+-- Each step takes the result of the one before, which fixes their order.
+CREATE FUNCTION _dggs_publish(name text, query text, is_materialized boolean, replace boolean, only_cells boolean)
+RETURNS regclass
+VOLATILE PARALLEL UNSAFE STRICT LANGUAGE sql
+BEGIN ATOMIC
+    SELECT _dggs_create_map(target, draft, map, is_materialized, _dggs_make_way(target, replace))
+    FROM _dggs_view_name(name) AS place, format('%I.%I', place[1], place[2]) AS target, _dggs_draft(place[1], query) AS draft,
+        _dggs_drawn_column(draft, only_cells) AS drawn,
+        CAST(CASE WHEN drawn.type IN ('geometry', 'geography') THEN _dggs_shape_map(draft, drawn.name)
+            ELSE _dggs_cell_map(draft, drawn.name, drawn.type = 'dggs_layer', only_cells, is_materialized)
+        END AS text) AS map;
+END;
+
+CREATE FUNCTION dggs_publish_map(
+    name text, query text, style text = NULL, materialized boolean = false, replace boolean = true
+)
+RETURNS regclass
+VOLATILE PARALLEL UNSAFE LANGUAGE sql
+RETURN _dggs_restyle(_dggs_publish(name, query, coalesce(materialized, false), coalesce(replace, true), false), style);
+COMMENT ON FUNCTION dggs_publish_map(text, text, text, boolean, boolean) IS
+    'Makes a view for QGIS from a query that returns cells, geometries or one layer, with a dggs_style as its default. '
+    'It replaces a published map of that name, and keeps the rights on it.';
+
+CREATE FUNCTION dggs_publish(name text, query text, materialized boolean = false, style text = NULL)
+RETURNS regclass
+VOLATILE PARALLEL UNSAFE LANGUAGE sql
+RETURN _dggs_restyle(_dggs_publish(name, query, coalesce(materialized, false), false, true), style);
 COMMENT ON FUNCTION dggs_publish(text, text, boolean, text) IS
-    'Makes a view for QGIS from a query that returns each cell once, in a column named cell. A materialized '
-    'one is indexed, and suits large layers. style names a dggs_style to be its default.';
+    'Makes a view for QGIS from a query that returns a column named cell. Prefer dggs_publish_map, which also takes '
+    'geometries and layers, and can replace a view.';
+
+CREATE FUNCTION dggs_as_mvt(layer dggs_layer, z int, x int, y int, name text = 'cells', statistic text = 'mean')
+RETURNS bytea
+IMMUTABLE PARALLEL SAFE STRICT COST 10000 LANGUAGE c AS 'MODULE_PATHNAME', 'dggs_as_mvt';
+COMMENT ON FUNCTION dggs_as_mvt(dggs_layer, int, int, int, text, text) IS
+    'A vector tile of under 1 MB, with a polygon and a value for each cell. Zoomed out, its cells are coarser than the '
+    'layer''s, and have the ''mean'', ''min'', ''max'', ''sum'' or ''mode'' of those in them.';

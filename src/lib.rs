@@ -20,6 +20,7 @@ mod harvest;
 mod hydrology;
 mod layer;
 mod prescription;
+mod publish;
 mod raster;
 #[allow(unsafe_code)]
 mod script;

@@ -22,5 +22,6 @@ extension_sql_file!("../sql/sites.sql", name = "sites", requires = ["uncertainty
 extension_sql_file!("../sql/harvest.sql", name = "harvest", requires = ["sites"]);
 extension_sql_file!("../sql/prescription.sql", name = "prescription", requires = ["harvest"]);
 extension_sql_file!("../sql/styles.sql", name = "styles", requires = ["prescription"]);
-extension_sql_file!("../sql/publish.sql", name = "publish", requires = ["styles"]);
+extension_sql_file!("../sql/publish_tables.sql", name = "publish_tables", requires = ["styles"]);
+extension_sql_file!("../sql/publish.sql", name = "publish", requires = ["publish_tables"]);
 extension_sql_file!("../sql/comments.sql", name = "comments", finalize);

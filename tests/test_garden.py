@@ -5,7 +5,7 @@ import random
 
 import psycopg2
 
-import calls
+from harness import calls
 
 DISK = "(SELECT dggs_layer_agg(c, {}) FROM dggs_disk(dggs_cell(ST_Point(3.001, 45.154, 4326), {}, '{}'), {}) AS c)"
 SHAPES = [

@@ -2,9 +2,8 @@
 
 import pytest
 
-import calls
 import upgrade
-from harness import ROOT
+from harness import ROOT, calls
 
 CATALOG = """
 SELECT pg_describe_object(classid, objid, 0), obj_description(objid, classid::regclass::name),

@@ -11,6 +11,7 @@ mod groups;
 mod stats;
 #[cfg(test)]
 mod testing;
+mod units;
 
 // They are hidden only from rustdoc, so that the lint on missing documentation sees them.
 #[cfg_attr(doc, doc(hidden))]
@@ -33,6 +34,8 @@ pub mod hydrology;
 pub mod layer;
 #[cfg_attr(doc, doc(hidden))]
 pub mod prescription;
+#[cfg_attr(doc, doc(hidden))]
+pub mod publish;
 #[cfg_attr(doc, doc(hidden))]
 pub mod raster;
 #[cfg_attr(doc, doc(hidden))]

@@ -47,7 +47,8 @@ pub fn polynomial<const N: usize>(x: f64, coefficients: &[f64; N]) -> f64 {
 #[inline(always)]
 pub fn decay(x: f64) -> f64 {
     // The series of the hyperbolic cosine and sine, which are summed side by side.
-    const EVEN: [f64; 7] = [1.0, 1.0 / 2.0, 1.0 / 24.0, 1.0 / 720.0, 1.0 / 40_320.0, 1.0 / 3_628_800.0, 1.0 / 479_001_600.0];
+    const EVEN: [f64; 7] =
+        [1.0, 1.0 / 2.0, 1.0 / 24.0, 1.0 / 720.0, 1.0 / 40_320.0, 1.0 / 3_628_800.0, 1.0 / 479_001_600.0];
     const ODD: [f64; 6] = [1.0, 1.0 / 6.0, 1.0 / 120.0, 1.0 / 5040.0, 1.0 / 362_880.0, 1.0 / 39_916_800.0];
     // Adding this rounds to a whole number, and leaves that number in the low bits.
     const ROUND: f64 = 6_755_399_441_055_744.0;
@@ -74,8 +75,12 @@ pub fn arctangent(x: f64) -> f64 {
     // The tangent of a right angle, as nearly as matters.
     const UPRIGHT: f64 = 1e30;
     // The tangents of the odd sixteenths of a half turn, and of the eighth between each and the next.
-    const SECTORS: [(f64, f64); 4] =
-        [(0.198_912_367_379_658, SQRT_2 - 1.0), (0.668_178_637_919_298_9, 1.0), (1.496_605_762_665_489, SQRT_2 + 1.0), (5.027_339_492_125_848, UPRIGHT)];
+    const SECTORS: [(f64, f64); 4] = [
+        (0.198_912_367_379_658, SQRT_2 - 1.0),
+        (0.668_178_637_919_298_9, 1.0),
+        (1.496_605_762_665_489, SQRT_2 + 1.0),
+        (5.027_339_492_125_848, UPRIGHT),
+    ];
     // Turning back by the nearest eighth leaves an angle for which the series is short.
     let mut tangent = 0.0;
     let mut angle = 0.0;
@@ -98,4 +103,18 @@ pub fn least(a: f64, b: f64) -> f64 {
 #[inline(always)]
 pub fn most(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_series_equal_the_library() {
+        for x in (-4000..4000).map(|step| 1.01_f64.powi(step)).chain([0.0, f64::INFINITY]) {
+            assert!((arctangent(x) - x.atan()).abs() <= 1e-15 * x.atan(), "{x}");
+            assert!((decay(x) - (-x).exp()).abs() < 1e-15, "{x}");
+        }
+        assert!(arctangent(f64::NAN).is_nan());
+    }
 }

@@ -13,7 +13,7 @@ from typing import Any
 
 import psycopg2
 
-from . import ROOT, UserError
+from . import ROOT
 
 
 @cache
@@ -69,10 +69,6 @@ class Cluster:
         )
         if done.returncode:
             log = self.log() if (self.home / "log").exists() else ""
-            if "extension_destdir" in log:
-                raise UserError(
-                    "missing: a Debian build of PostgreSQL, whose extension_destdir loads an uninstalled extension"
-                )
             raise RuntimeError(f"{program} failed: {done.stderr}{log}")
 
     def client(self, program: str, *args: str | Path, stdin: str | None = None) -> str:
@@ -100,6 +96,28 @@ class Cluster:
         return (self.home / "log").read_text()
 
 
+def mirror(folder: Path, stage: Path) -> None:
+    """Links all of an installed folder that the stage lacks into the same place there."""
+    staged = stage / folder.relative_to("/")
+    staged.mkdir(parents=True, exist_ok=True)
+    for path in folder.iterdir():
+        own = staged / path.name
+        if own.is_dir() and not own.is_symlink():
+            mirror(path, stage)
+        elif not os.path.lexists(own):
+            own.symlink_to(path)
+
+
+def server_in(stage: Path) -> Path:
+    """A server finds its extensions by the way from its own program. So a copy of that in the stage finds ours."""
+    program = stage / pg_config("--bindir").relative_to("/") / "postgres"
+    program.parent.mkdir(parents=True, exist_ok=True)
+    shutil.copy(pg_config("--bindir") / "postgres", program)
+    for option in ("--sharedir", "--pkglibdir"):
+        mirror(pg_config(option), stage)
+    return program
+
+
 @contextmanager
 def throwaway(settings: Sequence[str] = (), port: int = 5432) -> Iterator[Cluster]:
     with tempfile.TemporaryDirectory(prefix="dggs-") as name:
@@ -115,8 +133,8 @@ def throwaway(settings: Sequence[str] = (), port: int = 5432) -> Iterator[Cluste
         )
         lines = ["listen_addresses = ''", f"unix_socket_directories = '{name}'", f"port = {port}", "fsync = off"]
         with (data / "postgresql.conf").open("a") as config:
-            config.write("\n".join([*lines, f"extension_destdir = '{stage}'", *settings, ""]))
-        cluster.as_owner("pg_ctl", "-D", data, "-l", cluster.home / "log", "-w", "start")
+            config.write("\n".join([*lines, *settings, ""]))
+        cluster.as_owner("pg_ctl", "-p", server_in(stage), "-D", data, "-l", cluster.home / "log", "-w", "start")
         try:
             yield cluster
         finally:

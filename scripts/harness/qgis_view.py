@@ -1,6 +1,6 @@
 """Opens views in headless QGIS, prints what it finds as JSON, and draws them side by side.
 
-Usage: qgis_view.py HOST DATABASE SCHEMA PICTURE
+Usage: qgis_view.py CONNECTION SCHEMA PICTURE PANEL..., where a panel is views with commas between, the top one first.
 """
 
 import json
@@ -11,17 +11,19 @@ from typing import Any
 
 from qgis.core import (
     QgsApplication,
+    QgsExpressionContextUtils,
     QgsMapRendererSequentialJob,
     QgsMapSettings,
+    QgsProject,
     QgsProviderRegistry,
+    QgsRenderContext,
     QgsVectorLayer,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QSize
 from qgis.PyQt.QtGui import QImage, QPainter
 
-PANELS = [["site_cells", "zone_cells"], ["boundary_distance"], ["elevation_cells"], ["soil_loss_map"]]
-WIDTH, HEIGHT = 520, 380
+WIDTH, HEIGHT, COLUMNS = 400, 300, 3
 
 
 def render(layers: list[Any]) -> Any:
@@ -29,42 +31,60 @@ def render(layers: list[Any]) -> Any:
     settings.setLayers(layers)
     settings.setDestinationCrs(layers[0].crs().fromEpsgId(3857))
     settings.setOutputSize(QSize(WIDTH, HEIGHT))
-    settings.setExtent(settings.fullExtent())
+    settings.setExtent(settings.fullExtent().scaled(1.1))
     job = QgsMapRendererSequentialJob(settings)
     job.start()
     job.waitForFinished()
     return job.renderedImage()
 
 
+def undrawn(layer: Any) -> int:
+    """How many features get no symbol."""
+    context, renderer = QgsRenderContext(), layer.renderer().clone()
+    context.expressionContext().appendScope(QgsExpressionContextUtils.layerScope(layer))
+    renderer.startRender(context, layer.fields())
+    count = 0
+    for feature in layer.getFeatures():
+        context.expressionContext().setFeature(feature)
+        count += not renderer.willRenderFeature(feature, context)
+    renderer.stopRender(context)
+    return count
+
+
 def describe(layer: Any) -> dict[str, Any]:
+    if not layer.isValid():
+        return {"valid": False}
     extent, image = layer.extent(), render([layer])
-    colors = {image.pixel(x, y) for x in range(0, WIDTH, 2) for y in range(0, HEIGHT, 2)}
+    pixels = set(memoryview(image.constBits().asstring(image.byteCount())).cast("I"))
     return {
-        "valid": layer.isValid(),
+        "valid": True,
         "count": layer.featureCount(),
+        "undrawn": undrawn(layer),
         "extent": [extent.xMinimum(), extent.yMinimum(), extent.xMaximum(), extent.yMaximum()],
         "kind": [QgsWkbTypes.displayString(layer.wkbType()), layer.crs().authid()],
         "fields": layer.fields().names(),
         "renderer": layer.renderer().type(),
-        "colors": [f"#{color & 0xFFFFFF:06x}" for color in colors],
+        "labels": [item.label() for item in layer.renderer().legendSymbolItems()],
+        "colors": [f"#{color & 0xFFFFFF:06x}" for color in pixels],
     }
 
 
-def show(host: str, database: str, schema: str, picture: str) -> None:
-    source = f"host={host} port=5432 dbname={database} user=postgres"
+def show(source: str, schema: str, picture: str, *arguments: str) -> None:
+    panels = [panel.split(",") for panel in arguments]
     listed = QgsProviderRegistry.instance().providerMetadata("postgres").createConnection(source, {}).tables(schema)
-    names = {table.tableName() for table in listed if table.geometryColumn() == "geom"} & {
-        name for panel in PANELS for name in panel
-    }
+    names = {table.tableName() for table in listed if table.geometryColumn() == "geom"} & set().union(*panels)
     layers = {
         name: QgsVectorLayer(f'{source} key=id table="{schema}"."{name}" (geom)', name, "postgres") for name in names
     }
+    QgsProject.instance().addMapLayers(layers.values())
     print(json.dumps({name: describe(layer) for name, layer in layers.items()}))
-    sheet = QImage(2 * WIDTH, 2 * HEIGHT, QImage.Format_RGB32)
+    sheet = QImage(COLUMNS * WIDTH, -(-len(panels) // COLUMNS) * HEIGHT, QImage.Format_RGB32)
+    sheet.fill(0xFFFFFF)
     painter = QPainter(sheet)
-    for k, panel in enumerate(PANELS):
-        painter.drawImage(k % 2 * WIDTH, k // 2 * HEIGHT, render([layers[name] for name in panel]))
-        painter.drawText(k % 2 * WIDTH + 8, k // 2 * HEIGHT + 16, ", ".join(panel))
+    for k, panel in enumerate(panels):
+        left, top = k % COLUMNS * WIDTH, k // COLUMNS * HEIGHT
+        painter.drawImage(left, top, render([layers[name] for name in panel]))
+        painter.drawText(left + 8, top + 16, ", ".join(panel))
     painter.end()
     sheet.save(picture)
 

@@ -90,7 +90,8 @@ impl Pages {
             let start = at - at % page_bytes;
             // SAFETY: the datum is the layer of these pages.
             let fetch = || unsafe { with_slice(datum, start, page_bytes, |bytes| bytes.into()) };
-            self.recent[0] = Some((start, self.by_number.entry(at / page_bytes).or_insert_with(fetch).clone()));
+            self.recent[0] =
+                Some((start, self.by_number.entry(at / page_bytes).or_insert_with(fetch).clone()));
         }
         let (start, page) = self.recent[0].as_ref().expect("it was just read");
         &page[at - start..]

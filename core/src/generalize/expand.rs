@@ -76,7 +76,8 @@ impl<P: Prices> Labelling<'_, P> {
         let may_gain = |atom: u32| {
             let most_gain =
                 self.border_price * self.graph.links(atom).iter().map(|link| f64::from(link.1)).sum::<f64>();
-            is_free(atom) && self.prices.price(atom, class) - self.prices.price(atom, self.class(atom)) < most_gain
+            is_free(atom)
+                && self.prices.price(atom, class) - self.prices.price(atom, self.class(atom)) < most_gain
         };
         // Until the atoms are numbered, `nodes` holds their steps from a seed.
         let visit = |band: &mut Band, front: &mut Vec<u32>, atom: u32, step: u32| {

@@ -35,7 +35,10 @@ pub struct Packet<const SECTORS: usize> {
 #[inline(always)]
 fn gaps([x, y, _]: &[Lanes; 3], [low, high]: [[f64; 2]; 2]) -> Lanes {
     let gap = |at: f64, axis: usize| most(most(low[axis] - at, at - high[axis]), 0.0);
-    each(#[inline(always)] |lane| gap(x[lane], 0).powi(2) + gap(y[lane], 1).powi(2))
+    each(
+        #[inline(always)]
+        |lane| gap(x[lane], 0).powi(2) + gap(y[lane], 1).powi(2),
+    )
 }
 
 impl<const SECTORS: usize> Packet<SECTORS> {
@@ -55,7 +58,8 @@ impl<const SECTORS: usize> Packet<SECTORS> {
                     let gaining = self.may_gain(&at, tree.bounds(node), room);
                     if !gaining.contains(&true) {
                         continue;
-                    } else if self.met.len() + LEAF > MOST_MET as usize {
+                    }
+                    if self.met.len() + LEAF > MOST_MET as usize {
                         return false;
                     } else if end - start <= LEAF {
                         for &(point, id) in &tree.points()[start..end] {
@@ -83,7 +87,11 @@ impl<const SECTORS: usize> Packet<SECTORS> {
             let limits = &self.lists[(sector + 1) * room - 1];
             for lane in 0..LANES {
                 let reaches = |axis: usize| {
-                    if sector >> axis & 1 == 1 { low[axis] < at[axis][lane] } else { high[axis] >= at[axis][lane] }
+                    if sector >> axis & 1 == 1 {
+                        low[axis] < at[axis][lane]
+                    } else {
+                        high[axis] >= at[axis][lane]
+                    }
                 };
                 *gains |= (SECTORS == 1 || reaches(0) & reaches(1)) & (gaps[lane] < limits[lane]);
             }
@@ -95,25 +103,44 @@ impl<const SECTORS: usize> Packet<SECTORS> {
     fn meet(&mut self, at: &[Lanes; 3], (point, id): (Vec3, u32), room: usize, gaining: [bool; SECTORS]) {
         let number = self.met.len() as u64;
         self.met.push(id);
-        let x = each(#[inline(always)] |lane| point.x - at[0][lane]);
-        let y = each(#[inline(always)] |lane| point.y - at[1][lane]);
+        let x = each(
+            #[inline(always)]
+            |lane| point.x - at[0][lane],
+        );
+        let y = each(
+            #[inline(always)]
+            |lane| point.y - at[1][lane],
+        );
         let square = |lane: usize| x[lane] * x[lane] + y[lane] * y[lane] + (point.z - at[2][lane]).powi(2);
-        let keys = each(#[inline(always)] |lane| f64::from_bits(square(lane).to_bits() & !(MOST_MET - 1) | number));
+        let keys = each(
+            #[inline(always)]
+            |lane| f64::from_bits(square(lane).to_bits() & !(MOST_MET - 1) | number),
+        );
         for (sector, &gains) in gaining.iter().enumerate() {
             if !gains {
                 continue;
             }
             let list = &mut self.lists[sector * room..][..room];
-            let is_in = |lane: usize| SECTORS == 1 || ((x[lane] < 0.0) == (sector & 1 == 1)) & ((y[lane] < 0.0) == (sector & 2 == 2));
-            let key = each(#[inline(always)] |lane| if is_in(lane) { keys[lane] } else { f64::INFINITY });
+            let is_in = |lane: usize| {
+                SECTORS == 1
+                    || ((x[lane] < 0.0) == (sector & 1 == 1)) & ((y[lane] < 0.0) == (sector & 2 == 2))
+            };
+            let key = each(
+                #[inline(always)]
+                |lane| if is_in(lane) { keys[lane] } else { f64::INFINITY },
+            );
             let last = list[room - 1];
-            if room > SHORT_LIST && !(0..LANES).fold(false, |enters, lane| enters | (key[lane] < last[lane])) {
+            if room > SHORT_LIST && !(0..LANES).fold(false, |enters, lane| enters | (key[lane] < last[lane]))
+            {
                 continue;
             }
             let mut before = [0.0; LANES];
             for entry in list {
                 let own = *entry;
-                *entry = each(#[inline(always)] |lane| least(own[lane], most(before[lane], key[lane])));
+                *entry = each(
+                    #[inline(always)]
+                    |lane| least(own[lane], most(before[lane], key[lane])),
+                );
                 before = own;
             }
         }

@@ -146,7 +146,13 @@ impl Tree {
     }
 
     /// Appends the nearest points that `ids` lacks from `start` on, until it has the count there.
-    pub fn make_up(&self, query: &Query<impl Fn(u32) -> bool>, found: &mut Found, ids: &mut Vec<u32>, start: usize) {
+    pub fn make_up(
+        &self,
+        query: &Query<impl Fn(u32) -> bool>,
+        found: &mut Found,
+        ids: &mut Vec<u32>,
+        start: usize,
+    ) {
         if ids.len() < start + query.count {
             for &(_, id) in self.nearest(query, found) {
                 if ids.len() < start + query.count && !ids[start..].contains(&id) {

@@ -126,7 +126,8 @@ impl CellSet {
                 let next = self.runs.get(number);
                 let holder = next.filter(|run| run.start <= index);
                 let before = number.checked_sub(1).map_or(0, |before| self.runs[before].end);
-                stretch = holder.map_or(before..next.map_or(u64::MAX, |run| run.start), |run| run.start..run.end);
+                stretch =
+                    holder.map_or(before..next.map_or(u64::MAX, |run| run.start), |run| run.start..run.end);
                 first = holder.map(|run| run.position);
             }
             first.map(|first| first + (index - stretch.start) as usize)

@@ -26,6 +26,7 @@ const FINEST_STEP: f64 = 1.0 / 3.0;
 pub struct PerPattern<T>([[[OnceLock<Box<T>>; PATTERNS]; RESOLUTIONS]; GridKind::ALL.len()]);
 
 impl<T> PerPattern<T> {
+    #[allow(clippy::large_stack_arrays, reason = "it only makes statics")]
     pub const fn new() -> Self {
         Self([const { [const { [const { OnceLock::new() }; PATTERNS] }; RESOLUTIONS] }; GridKind::ALL.len()])
     }
@@ -83,7 +84,8 @@ impl Lattice {
         let centers = level.blocks().below(block, level).map(|index| level.center(index));
         let mut places = Self::unscaled(level, block, centers);
         let middle = [0, 1].map(|k| places.iter().map(|place| place[k]).sum::<f64>() / places.len() as f64);
-        let radius = places.iter().map(|p| (p[0] - middle[0]).abs() + (p[1] - middle[1]).abs()).fold(0.0, f64::max);
+        let radius =
+            places.iter().map(|p| (p[0] - middle[0]).abs() + (p[1] - middle[1]).abs()).fold(0.0, f64::max);
         places.iter_mut().for_each(|place| *place = [0, 1].map(|k| (place[k] - middle[k]) / radius));
         let probes = Probes::spread(places.iter().copied().enumerate());
         Self { pattern, places, probes, middle, radius }
@@ -95,7 +97,8 @@ impl Lattice {
         let first = level.blocks().below(block, level).start;
         let basis = Basis::through([0, 1, 2].map(|slot| level.flatten(level.center(first + slot)).at));
         let place = |point: Vec3| {
-            let [a, b] = basis.steps(level.flatten(point).at).map(|steps| (steps / FINEST_STEP).round() + 0.0);
+            let [a, b] =
+                basis.steps(level.flatten(point).at).map(|steps| (steps / FINEST_STEP).round() + 0.0);
             [a - 0.5 * b, 0.75_f64.sqrt() * b]
         };
         points.map(place).collect()
@@ -130,7 +133,8 @@ impl Level {
         while let Some(&index) = found.get(done) {
             if done == 0 || node.bound(index).meets(cap) {
                 reached.push(index);
-                let new: Vec<u64> = node.ring(index).into_iter().filter(|next| !found.contains(next)).collect();
+                let new: Vec<u64> =
+                    node.ring(index).into_iter().filter(|next| !found.contains(next)).collect();
                 found.extend(new);
             }
             done += 1;

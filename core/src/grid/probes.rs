@@ -57,7 +57,11 @@ impl<const TERMS: usize> Probes<TERMS> {
         for (known_values, known_coefficients) in &self.basis {
             let share = dot(&values, known_values);
             let known = known_values.iter().chain(known_coefficients);
-            values.iter_mut().chain(&mut coefficients).zip(known).for_each(|(own, known)| *own -= share * known);
+            values
+                .iter_mut()
+                .chain(&mut coefficients)
+                .zip(known)
+                .for_each(|(own, known)| *own -= share * known);
         }
         let length = dot(&values, &values).sqrt();
         values.iter_mut().chain(&mut coefficients).for_each(|own| *own /= length);

@@ -309,3 +309,42 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn stencils_give_the_true_rings_across_the_borders_of_roots() {
+    for level in crate::testing::field_levels() {
+        let span = level.blocks().span(level);
+        let mut blocks: Vec<u64> = awkward_cells(level).into_iter().map(|cell| cell / span).collect();
+        blocks.dedup();
+        for block in blocks.into_iter().filter(|&block| level.lattice(block).is_some()).step_by(2) {
+            let mut cells: Vec<u64> =
+                level.blocks().below(block, level).flat_map(|cell| level.ring(cell)).collect();
+            cells.sort_unstable();
+            cells.dedup();
+            let layer = Layer::zeros(level, cells.iter().copied().collect());
+            let check = |patch: &crate::layer::Patch, (): &mut ()| {
+                let cell = |place: usize| cells[patch.positions[place] as usize];
+                for place in patch.present().filter(|&place| cell(place) / span == block) {
+                    assert!(patch.ring(place).map(cell).eq(level.ring(cell(place))), "{level} {block}");
+                }
+            };
+            layer.patches(100.0, &Work::default(), check, drop).unwrap();
+        }
+    }
+}
+
+#[test]
+fn the_subtrees_at_a_cap_hold_its_cells() {
+    let mut rng = rng(1);
+    for level in all_levels().filter(|level| level.resolution() % 4 == 1) {
+        for cell in awkward_cells(level).into_iter().step_by(3) {
+            let radius = level.cell_radius() * 3_f64.powi(rng.random_range(0..7));
+            let cap = crate::geometry::Cap {
+                center: near(&mut rng, level.center(cell), radius.min(0.5)),
+                radius: 1.1 * radius,
+            };
+            let (node, subtrees) = level.subtrees_at(cap);
+            assert!(subtrees.contains(&(cell / node.span(level))), "{level} {cell}");
+        }
+    }
+}

@@ -1,8 +1,8 @@
 //! Standard moistures and bushels.
 
+use crate::units::KG_PER_POUND;
 use crate::{Result, check};
 
-const KG_PER_POUND: f64 = 0.453_592_37;
 /// Grain of more percent of moisture is water.
 const MOST_MOISTURE: f64 = 99.0;
 

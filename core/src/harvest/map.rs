@@ -10,6 +10,7 @@ use crate::geostat::search::{Found, Query, Tree};
 use crate::geostat::{Estimate, Kriging, Model, Samples, Search};
 use crate::grid::{GridKind, Level};
 use crate::layer::{Layer, LayerBuilder};
+use crate::units::SQUARE_METRES_PER_HECTARE;
 use crate::walk::Selection;
 use crate::work::Work;
 use crate::zones::explain_coverage;
@@ -26,7 +27,6 @@ const BARE_REACH: f64 = 0.8;
 const FIELD_REACH: f64 = 3.0;
 /// The nugget is at least the variogram at this share of a swath, since a whole pass may read a little high or low.
 const PASS_ERROR_SWATHS: f64 = 0.5;
-const SQUARE_METRES_PER_HECTARE: f64 = 1e4;
 
 /// What a map is told beside its log.
 pub struct MapOptions {

@@ -54,7 +54,8 @@ fn step_down(patch: &Patch, place: usize) -> u32 {
 fn hollows(elevation: &Layer, work: &Work) -> Result<(Vec<u32>, usize)> {
     const UNKNOWN: u32 = u32::MAX;
     let mut down = Vec::with_capacity(elevation.len());
-    let compute = |patch: &Patch, out: &mut Vec<u32>| out.extend(patch.present().map(|place| step_down(patch, place)));
+    let compute =
+        |patch: &Patch, out: &mut Vec<u32>| out.extend(patch.present().map(|place| step_down(patch, place)));
     elevation.patches(CELL_NANOS, work, compute, |part| down.extend(part))?;
     if !down.contains(&ABSENT) {
         // The whole globe drains to its lowest cell.
@@ -131,7 +132,8 @@ fn levels(count: usize, mut passes: Vec<Pass>, work: &Work) -> Result<Vec<f64>> 
         let other = a.max(b);
         joined_to[other] = a.min(b);
         if a.min(b) == OUTSIDE as usize {
-            let members = std::iter::successors(Some(other), |&at| Some(circle[at]).filter(|&next| next != other));
+            let members =
+                std::iter::successors(Some(other), |&at| Some(circle[at]).filter(|&next| next != other));
             members.for_each(|hollow| levels[hollow] = pass.height);
         } else {
             circle.swap(a, b);

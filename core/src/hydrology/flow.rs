@@ -51,9 +51,11 @@ impl Paths {
             let Some(link) = link.filter(|&link| network.targets[link] != ABSENT) else { return };
             next[at] = network.targets[link];
             let to = next[at] as usize;
-            let is_main = (main[to] == ABSENT) | (areas[(main[to] as usize).min(areas.len() - 1)] < areas[at]);
+            let is_main =
+                (main[to] == ABSENT) | (areas[(main[to] as usize).min(areas.len() - 1)] < areas[at]);
             main[to] = select_unpredictable(is_main, at as u32, main[to]);
-            strayed[to] = f64::from_bits(select_unpredictable(is_main, after(link).to_bits(), strayed[to].to_bits()));
+            strayed[to] =
+                f64::from_bits(select_unpredictable(is_main, after(link).to_bits(), strayed[to].to_bits()));
             areas[to] += areas[at];
         })?;
         Ok(Self { next, main, order, areas, drains: network.drains })

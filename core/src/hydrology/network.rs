@@ -225,7 +225,9 @@ impl Network {
                 work.stop.check_at(done)?;
                 let at = order[done] as usize;
                 visit(at);
-                self.targets[self.links(at)].iter().for_each(|&next| release(place(next), &mut order, &mut ready));
+                self.targets[self.links(at)]
+                    .iter()
+                    .for_each(|&next| release(place(next), &mut order, &mut ready));
                 done += 1;
             }
         }
@@ -257,7 +259,8 @@ impl Network {
     fn fork(&mut self, ground: &Ground, first: usize, uphill: [f64; 2]) {
         let left = |way: &Way| way.offset[0] * uphill[1] - way.offset[1] * uphill[0];
         let own = left(&ground.ways[first]);
-        let second = ground.steepest(GENTLEST * ground.slopes[first], |way| left(way) * own < 0.0).unwrap_or(first);
+        let second =
+            ground.steepest(GENTLEST * ground.slopes[first], |way| left(way) * own < 0.0).unwrap_or(first);
         for way in [first, second] {
             self.link(ground.target(way), if own.is_nan() { 0.0 } else { left(&ground.ways[way]) });
         }

@@ -21,7 +21,9 @@ impl Rings {
         layer.check_memory(BYTES_PER_CELL, work)?;
         let compute = |patch: &Patch, out: &mut Self| {
             for place in patch.present() {
-                out.links.extend(patch.ring(place).map(|next| patch.positions[next]).filter(|&next| next != ABSENT));
+                out.links.extend(
+                    patch.ring(place).map(|next| patch.positions[next]).filter(|&next| next != ABSENT),
+                );
                 out.ends.push(out.links.len());
             }
         };

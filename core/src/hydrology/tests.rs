@@ -1,8 +1,8 @@
 use proptest::prelude::*;
 use rand::Rng;
 
-use super::rings::Rings;
 use super::flow::Paths;
+use super::rings::Rings;
 use super::*;
 use crate::layer::{ABSENT, Layer};
 use crate::testing::*;

@@ -67,7 +67,11 @@ impl ValueType {
     }
 
     pub(super) fn append(self, bytes: &[u8], out: &mut Vec<f64>) {
-        fn each<const N: usize, T: Into<f64>>(bytes: &[u8], out: &mut Vec<f64>, number: impl Fn([u8; N]) -> T) {
+        fn each<const N: usize, T: Into<f64>>(
+            bytes: &[u8],
+            out: &mut Vec<f64>,
+            number: impl Fn([u8; N]) -> T,
+        ) {
             out.extend(bytes.as_chunks().0.iter().map(|&bytes| number(bytes).into()));
         }
         match self {

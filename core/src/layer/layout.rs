@@ -84,7 +84,8 @@ impl Stencil {
         };
         let mut examples: Vec<usize> = Vec::new();
         let kind_of = |place: usize| {
-            let is_alike = |&other: &usize| shape(place).zip(shape(other)).all(|(a, b)| (a - b).abs() < SAME_PLACE);
+            let is_alike =
+                |&other: &usize| shape(place).zip(shape(other)).all(|(a, b)| (a - b).abs() < SAME_PLACE);
             let kind = examples.iter().position(is_alike).unwrap_or(examples.len());
             examples.extend((kind == examples.len()).then_some(place));
             kind as u8
@@ -116,8 +117,8 @@ impl Stencil {
             let (place, slot) = border[0];
             let start = ask(place).wrapping_sub(slot);
             let (last, last_slot) = border[border.len() - 1];
-            let is_as_learnt =
-                start.is_multiple_of(layout.own as u64) && (last == place || ask(last).wrapping_sub(last_slot) == start);
+            let is_as_learnt = start.is_multiple_of(layout.own as u64)
+                && (last == place || ask(last).wrapping_sub(last_slot) == start);
             for &(place, slot) in border {
                 indexes[place] = if is_as_learnt { start.wrapping_add(slot) } else { ask(place) };
             }

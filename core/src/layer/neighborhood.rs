@@ -151,7 +151,8 @@ impl Patch {
             self.indexes.extend(blocks.below(block, level));
             let layout = LAYOUTS.get(level, pattern, || Layout::discover(level, &mut self.indexes.clone()));
             self.layout = Cow::Borrowed(layout);
-            let stencil = |lattice| STENCILS.get(level, pattern, || Stencil::learn(level, block, layout, lattice));
+            let stencil =
+                |lattice| STENCILS.get(level, pattern, || Stencil::learn(level, block, layout, lattice));
             self.stencil = level.lattice(block).map(stencil);
             match self.stencil {
                 Some(stencil) => stencil.surround(layout, level, &mut self.indexes),
@@ -169,7 +170,8 @@ impl Patch {
         }
         let known = self.positions.len();
         let mut find = layer.cells.finder();
-        self.positions.extend(self.indexes[known..].iter().map(|&index| find(index).map_or(ABSENT, |at| at as u32)));
+        self.positions
+            .extend(self.indexes[known..].iter().map(|&index| find(index).map_or(ABSENT, |at| at as u32)));
         let value = |&at: &u32| layer.values.get(at as usize).copied().unwrap_or(f64::NAN);
         self.values.extend(self.positions[known..].iter().map(value));
     }

@@ -67,14 +67,15 @@ impl<'a> PartialLayer<'a> {
         Ok(Layer { level, cells: Arc::new(set), values })
     }
 
-    pub(super) fn all_runs(&self) -> Range<usize> {
+    pub(crate) fn all_runs(&self) -> Range<usize> {
         0..self.header.runs
     }
 
     /// A run's first index, and the cells in it and before it.
     fn entry(&self, number: usize) -> (u64, usize) {
         let mut entry = (0, 0);
-        self.bytes.lend(Header::LEN + RUN * number, RUN, &mut |bytes| entry = read_run(&bytes.as_chunks().0[0]));
+        self.bytes
+            .lend(Header::LEN + RUN * number, RUN, &mut |bytes| entry = read_run(&bytes.as_chunks().0[0]));
         entry
     }
 
@@ -95,14 +96,14 @@ impl<'a> PartialLayer<'a> {
     }
 
     /// Those of `runs` that hold some of `cells`.
-    pub(super) fn runs_meeting(&self, runs: Range<usize>, cells: &Range<u64>) -> Range<usize> {
+    pub(crate) fn runs_meeting(&self, runs: Range<usize>, cells: &Range<u64>) -> Range<usize> {
         let first = self.first_from(runs.clone(), cells.start);
         let reaches_in = first > runs.start && self.run(first - 1).0.end > cells.start;
         first - usize::from(reaches_in)..self.first_from(first..runs.end, cells.end)
     }
 
     /// Hands `visit` the stretches of `runs` that lie in `cells`: the index of the first cell, and the values.
-    pub(super) fn read(
+    pub(crate) fn read(
         &self,
         runs: Range<usize>,
         cells: &Range<u64>,

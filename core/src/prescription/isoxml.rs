@@ -11,12 +11,12 @@ use zip::write::SimpleFileOptions;
 use crate::check::{self, excerpt, show};
 use crate::geometry::ellipsoid::MEAN_RADIUS;
 use crate::geometry::{PartKind, Plane, Shape};
+use crate::units::KG_PER_POUND;
 use crate::work::Work;
 use crate::{Error, Result, stats};
 
 const ACRES_PER_HECTARE: f64 = 2.471_053_814_671_653;
 const LITRES_PER_GALLON: f64 = 3.785_411_784;
-const KG_PER_POUND: f64 = 0.453_592_37;
 const MOST_CHARACTERS: usize = 32;
 /// By default a cell has so many metres, or more where the grid would have over so many cells.
 const USUAL_CELL: f64 = 2.0;

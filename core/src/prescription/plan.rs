@@ -6,11 +6,11 @@ use crate::check::{self, show};
 use crate::generalize::{CELL_AREA, Class, Labelling};
 use crate::geometry::Shape;
 use crate::layer::{Layer, Outline, fill_from_nearest, outlines};
+use crate::units::SQUARE_METRES_PER_HECTARE;
 use crate::work::Work;
 use crate::zones::{self, Ground, ZoneMethod, explain_coverage, field_cells};
 use crate::{Error, Result, stats};
 
-const SQUARE_METRES_PER_HECTARE: f64 = 1e4;
 /// The cuts choose among at most so many rates. Each patch then gets its own.
 const MOST_CUT_RATES: usize = 8;
 const ROUNDS: usize = 3;

@@ -164,14 +164,7 @@ impl<'a> Atlas<'a> {
     /// Squares stop splitting where transforming each cell, `spacing` metres apart, is as cheap.
     pub fn new(crs: &'a dyn Crs, frame: Frame, period: Option<f64>, spacing: f64) -> Self {
         let last_depth = (2.0 * MEAN_RADIUS / (LEAST_SIDE_CELLS * spacing)).log2() as u32;
-        Self {
-            crs,
-            frame,
-            period,
-            last_depth,
-            cube: std::array::from_fn(cube_axes),
-            fits: crs.fits(),
-        }
+        Self { crs, frame, period, last_depth, cube: std::array::from_fn(cube_axes), fits: crs.fits() }
     }
 
     /// The chart of `cap`, or `None` if its points must be transformed exactly.

@@ -87,3 +87,34 @@ impl Locator<'_> {
         Ok(self.wrapped(images))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::geometry::ellipsoid::to_metres;
+    use crate::testing::*;
+
+    #[test]
+    fn interpolated_centres_are_where_exact_ones_are() {
+        let transform = |points: &Points| Ok(points.iter().map(to_metres).map(|p| [p.x, p.z]).collect());
+        let mut interpolated = 0;
+        for level in all_levels().filter(|level| level.spacing() < 2000.0 && level.resolution() % 3 == 0) {
+            let tolerance = Some(TOLERANCE_PIXELS * level.spacing());
+            let locator =
+                Locator { level, transform: &transform, tolerance, wrap: None, fitted: Cell::new(None) };
+            for cell in awkward_cells(level).into_iter().step_by(5) {
+                let mut indexes = Vec::new();
+                level
+                    .blocks()
+                    .descendants(cell / level.blocks().span(level), level, &mut |run| indexes.extend(run));
+                let exact = locator.exact_centers(&indexes).unwrap();
+                let found = locator.centers(&indexes).unwrap();
+                let errors =
+                    found.as_flattened().iter().zip(exact.as_flattened()).map(|(a, b)| (a - b).abs());
+                assert!(errors.fold(0.0, f64::max) < 1e-5 * level.spacing(), "{level} {cell}");
+                interpolated += usize::from(found != exact);
+            }
+        }
+        assert!(interpolated > 100);
+    }
+}

@@ -27,4 +27,5 @@ pub use mosaic::{Mosaic, MosaicBuilder, Scratch};
 pub use quantize::{Method, QuantizeOptions, Quantizer};
 pub use rasterize::rasterize;
 pub use scene::Scene;
+pub(crate) use tally::{Statistic, Tally};
 pub use tile_filter::TileFilter;

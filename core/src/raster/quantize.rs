@@ -311,7 +311,9 @@ impl<'a> Quantizer<'a> {
                 fitted: Cell::new(None),
             };
             let mut out = T::default();
-            walk.finish(&visitor, (subtree, ()), |near, block, ()| compute(&block.indexes, near, &locator, &mut out))?;
+            walk.finish(&visitor, (subtree, ()), |near, block, ()| {
+                compute(&block.indexes, near, &locator, &mut out)
+            })?;
             Ok(out)
         };
         let atlas = Atlas::new(self.crs, frame, period, level.spacing());
@@ -321,7 +323,8 @@ impl<'a> Quantizer<'a> {
             match atlas.chart(subtree.cap.grown(reach))? {
                 // Only this thread may ask for exact transformations.
                 None if frame.srid != WGS84 => {
-                    finish(subtree, false, &|points| project(self.crs, frame.srid, points.iter())).map(Task::Done)
+                    finish(subtree, false, &|points| project(self.crs, frame.srid, points.iter()))
+                        .map(Task::Done)
                 }
                 chart => Ok(Task::Open(subtree, chart)),
             }

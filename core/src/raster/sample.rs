@@ -144,9 +144,13 @@ impl Window {
         }
         // Measured from one valid value, so that equal values come back exactly.
         let Some(base) = corners.into_iter().find(|value| !value.is_nan()) else { return f64::NAN };
-        base + blend(s, t, places.map(|at| {
-            if self.values[at].is_nan() { self.stand_in(at, base) } else { self.values[at] - base }
-        }))
+        base + blend(
+            s,
+            t,
+            places.map(|at| {
+                if self.values[at].is_nan() { self.stand_in(at, base) } else { self.values[at] - base }
+            }),
+        )
     }
 
     /// Keys's cubic convolution. Its negative weights cannot be spread safely, so beside a void it is bilinear.

@@ -79,7 +79,7 @@ impl Tally {
 
     /// Adds the pixels of `rect` under `ring`. They must all be in `window`.
     #[inline(always)]
-    pub fn add(&mut self, ring: &[[f64; 2]], rect: Rect, window: &Window, coverage: &mut Coverage) {
+    pub(super) fn add(&mut self, ring: &[[f64; 2]], rect: Rect, window: &Window, coverage: &mut Coverage) {
         let corner = (rect.min[1] - window.rect.min[1]) as usize * window.width
             + (rect.min[0] - window.rect.min[0]) as usize;
         let strip = |column: usize, row: usize| {
@@ -113,14 +113,20 @@ impl Tally {
     }
 
     /// Adds so many `pixels` of a valid value.
+    #[inline]
     pub fn add_value(&mut self, value: f64, pixels: f64) {
         self.weight += pixels;
         self.total += pixels * value;
-        self.min = self.min.min(value);
-        self.max = self.max.max(value);
+        self.min = least(self.min, value);
+        self.max = most(self.max, value);
         if self.statistic == Statistic::Mode {
             self.add_class(value, pixels);
         }
+    }
+
+    /// How many values the mode holds.
+    pub fn classes(&self) -> usize {
+        self.classes.len()
     }
 
     fn add_class(&mut self, value: f64, weight: f64) {

@@ -68,7 +68,8 @@ impl Sums {
 /// The rise per metre to the east and to the north at each own place of `patch`, or NaN.
 pub fn gradients(patch: &Patch) -> Vec<[f64; 2]> {
     let mut all = stencil::gradients(patch).unwrap_or_else(|| vec![[f64::NAN; 2]; patch.own()]);
-    let left: Vec<usize> = (0..all.len()).filter(|&place| all[place][0].is_nan() && patch.positions[place] != ABSENT).collect();
+    let left: Vec<usize> =
+        (0..all.len()).filter(|&place| all[place][0].is_nan() && patch.positions[place] != ABSENT).collect();
     if !left.is_empty() {
         left.iter().zip(fit_each(patch, &left)).for_each(|(&place, gradient)| all[place] = gradient);
     }
@@ -86,7 +87,8 @@ pub(super) fn fit_each(patch: &Patch, wanted: &[usize]) -> Vec<[f64; 2]> {
         #[inline(always)]
         || {
             for (group, out) in out.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
-                let places: [usize; LANES] = std::array::from_fn(|lane| wanted[(LANES * group + lane).min(count - 1)]);
+                let places: [usize; LANES] =
+                    std::array::from_fn(|lane| wanted[(LANES * group + lane).min(count - 1)]);
                 *out = fit_lanes(patch, &nodes, &centers.positions, places);
             }
         },
@@ -178,7 +180,12 @@ fn from_gradient(elevation: &Layer, work: &Work, value: impl Fn([f64; 2]) -> f64
 
 /// Degrees from the horizontal.
 pub fn slope(elevation: &Layer, work: &Work) -> Result<Layer> {
-    from_gradient(elevation, work, #[inline(always)] |[east, north]| arctangent((east * east + north * north).sqrt()).to_degrees())
+    from_gradient(
+        elevation,
+        work,
+        #[inline(always)]
+        |[east, north]| arctangent((east * east + north * north).sqrt()).to_degrees(),
+    )
 }
 
 /// The compass direction downhill, from 0 to below 360. A level cell has none.

@@ -31,7 +31,8 @@ fn planes<const MEMBERS: usize>(patch: &Patch, probes: &Probes<LINEAR>) -> Optio
     let mut all = [Planes::default(); MEMBERS];
     for (member, planes) in all.iter_mut().enumerate() {
         for (axis, plane) in planes.iter_mut().enumerate() {
-            plane[..LINEAR].copy_from_slice(&probes.fit(|probe| known[probe][member][axis], TOLERANCE * largest)?);
+            plane[..LINEAR]
+                .copy_from_slice(&probes.fit(|probe| known[probe][member][axis], TOLERANCE * largest)?);
         }
     }
     Some(all)
@@ -41,7 +42,8 @@ fn planes<const MEMBERS: usize>(patch: &Patch, probes: &Probes<LINEAR>) -> Optio
 fn of_rings<const MEMBERS: usize>(patch: &Patch) -> Option<Vec<[f64; 2]>> {
     let stencil = patch.stencil?;
     let rings = patch.all_links::<MEMBERS>()?;
-    let tables = stencil.probes.iter().map(|probes| planes::<MEMBERS>(patch, probes)).collect::<Option<Vec<_>>>()?;
+    let tables =
+        stencil.probes.iter().map(|probes| planes::<MEMBERS>(patch, probes)).collect::<Option<Vec<_>>>()?;
     let mut gradients = stencil.lattice.places.clone();
     let heights = &patch.values[..];
     vectorized(
@@ -78,4 +80,43 @@ fn of_rings<const MEMBERS: usize>(patch: &Patch) -> Option<Vec<[f64; 2]>> {
 /// The gradient at each own place, or NaN where a cell of its ring is missing. `None` if the patch is not regular.
 pub(super) fn gradients(patch: &Patch) -> Option<Vec<[f64; 2]>> {
     of_rings::<TRIANGLE_RING>(patch).or_else(|| of_rings::<HEXAGON_RING>(patch))
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::Rng;
+
+    use super::super::gradient::fit_each;
+    use super::*;
+    use crate::layer::Layer;
+    use crate::testing::*;
+    use crate::work::Work;
+
+    #[test]
+    fn a_stencil_gives_what_a_fit_of_each_cell_does() {
+        let mut rng = rng(1);
+        let mut compared = 0;
+        for level in all_levels().filter(|level| (1.0..500.0).contains(&level.spacing())) {
+            let blocks = level.blocks();
+            let mut some: Vec<u64> = (0..3).map(|_| blocks.locate(anywhere(&mut rng))).collect();
+            some.sort_unstable();
+            let cells = some.into_iter().flat_map(|block| blocks.below(block, level));
+            let layer =
+                Layer::from_sorted(level, cells.map(|index| (index, level.spacing() * rng.random::<f64>())));
+            let compare = |patch: &Patch, count: &mut usize| {
+                let plain = fit_each(patch, &patch.present().collect::<Vec<_>>());
+                for (quick, plain) in
+                    gradients(patch).iter().flatten().zip(plain).filter(|pair| !pair.0[0].is_nan())
+                {
+                    assert!(
+                        (quick[0] - plain[0]).hypot(quick[1] - plain[1]) < 1e-7 * level.spacing(),
+                        "{level}"
+                    );
+                    *count += 1;
+                }
+            };
+            layer.patches(1.0, &Work::default(), compare, |count| compared += count).unwrap();
+        }
+        assert!(compared > 100_000);
+    }
 }

@@ -72,19 +72,24 @@ impl SupportRequest {
     pub fn without_array(self, spread: &CStr, most: usize) -> Self {
         // SAFETY: the types are the tags', and the function has two arguments.
         unsafe {
-            let Some(request) = self.of_kind::<pg_sys::SupportRequestSimplify>(NodeTag::T_SupportRequestSimplify)
+            let Some(request) =
+                self.of_kind::<pg_sys::SupportRequestSimplify>(NodeTag::T_SupportRequestSimplify)
             else {
                 return Self::DECLINED;
             };
             let [first, array] = Expression::pair((*request.fcall).args);
             let array = array.is(NodeTag::T_ArrayExpr).then(|| &*array.0.cast::<pg_sys::ArrayExpr>());
-            let Some(array) = array.filter(|array| !array.multidims && elements::<()>(array.elements).count() <= most)
+            let Some(array) =
+                array.filter(|array| !array.multidims && elements::<()>(array.elements).count() <= most)
             else {
                 return Self::DECLINED;
             };
             let mut arguments: Vec<_> = elements(array.elements).map(Expression).collect();
             let count = Expression::int(arguments.len() as i32);
-            arguments.resize(most, Expression(pg_sys::makeNullConst(array.element_typeid, -1, pg_sys::InvalidOid).cast()));
+            arguments.resize(
+                most,
+                Expression(pg_sys::makeNullConst(array.element_typeid, -1, pg_sys::InvalidOid).cast()),
+            );
             arguments.splice(0..0, [first, count]);
             let types: Vec<_> = arguments.iter().map(|argument| argument.sql_type()).collect();
             let function = catalog::own_function((*request.fcall).funcid, spread, &types);

@@ -166,7 +166,8 @@ fn pick(layer: &PartialLayer, shares: &[(u64, f64)], stop: Stop, pieces: &mut Pi
         let cells = range(near);
         layer.read(layer.runs_meeting(runs.clone(), &cells), &cells, stop, |first, values| {
             let from_first = &near[near.partition_point(|cell| cell.0 < first)..];
-            let mut known = from_first.iter().map_while(|&cell| Some((cell, *values.get((cell.0 - first) as usize)?)));
+            let mut known =
+                from_first.iter().map_while(|&cell| Some((cell, *values.get((cell.0 - first) as usize)?)));
             known.try_for_each(|((index, share), value)| pieces.push(index, value, share))
         })?;
     }
@@ -184,7 +185,9 @@ pub fn covered(layer: &PartialLayer, shape: Option<&Shape>, work: &Work, visit: 
     match shape {
         None => read_whole(0..level.slots())?,
         Some(shape) if !shape.parts.iter().any(Part::is_ring) => {
-            cover_set(&Selection::shape(level, shape, Mode::Overlap)?, work)?.runs().try_for_each(read_whole)?;
+            cover_set(&Selection::shape(level, shape, Mode::Overlap)?, work)?
+                .runs()
+                .try_for_each(read_whole)?;
         }
         Some(shape) => {
             let dissolved = shape.dissolved()?;
@@ -216,11 +219,20 @@ mod tests {
                 let center = anywhere(&mut rng);
                 let radius = radii * level.cell_radius();
                 let mut plot = shape(PartKind::Shell, &star(&mut rng, center, radius, 7));
-                plot.push(PartKind::Hole, star(&mut rng, center, 0.2 * radius, 4).iter().map(|p| (p.to_degrees(), None)))
-                    .unwrap();
-                let Some(shares) = sweep::shares(level, &plot, sliver, Stop::NEVER).unwrap() else { continue };
-                let cells = cover_set(&Selection::shape(level, &plot, Mode::Overlap).unwrap(), &Work::default()).unwrap();
-                let bytes = format::to_bytes(&Layer::from_sorted(level, cells.iter().zip((0..).map(f64::from)))).unwrap();
+                plot.push(
+                    PartKind::Hole,
+                    star(&mut rng, center, 0.2 * radius, 4).iter().map(|p| (p.to_degrees(), None)),
+                )
+                .unwrap();
+                let Some(shares) = sweep::shares(level, &plot, sliver, Stop::NEVER).unwrap() else {
+                    continue;
+                };
+                let cells =
+                    cover_set(&Selection::shape(level, &plot, Mode::Overlap).unwrap(), &Work::default())
+                        .unwrap();
+                let bytes =
+                    format::to_bytes(&Layer::from_sorted(level, cells.iter().zip((0..).map(f64::from))))
+                        .unwrap();
                 let mut left: BTreeMap<u64, f64> = shares.into_iter().collect();
                 let visit: Visit = &mut |pieces| {
                     for piece in pieces {
@@ -231,7 +243,10 @@ mod tests {
                 let mut pieces = Pieces { level, waiting: Vec::new(), visit };
                 descend(&PartialLayer::new(&bytes).unwrap(), &plot, Stop::NEVER, &mut pieces).unwrap();
                 pieces.flush().unwrap();
-                assert!(left.values().all(|share| share.abs() < 1e-4 * radii.min(1.0)), "{level} {radii} {left:?}");
+                assert!(
+                    left.values().all(|share| share.abs() < 1e-4 * radii.min(1.0)),
+                    "{level} {radii} {left:?}"
+                );
                 swept += 1;
             }
         }

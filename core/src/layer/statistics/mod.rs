@@ -72,7 +72,8 @@ pub fn statistics(layer: &PartialLayer, shape: Option<&Shape>, work: &Work) -> R
     let mut all = Statistics::NONE;
     covered(layer, shape, work, &mut |pieces| {
         let sum = pieces.iter().map(|piece| piece.share * piece.value).sum();
-        all = all.join(Statistics { sum, ..Statistics::of(pieces.iter().map(|piece| (piece.value, piece.area))) });
+        all = all
+            .join(Statistics { sum, ..Statistics::of(pieces.iter().map(|piece| (piece.value, piece.area))) });
         Ok(())
     })?;
     Ok(all)

@@ -128,7 +128,12 @@ fn signed_area(ring: &[Point]) -> f64 {
 
 /// The cells that polygons cover, in order and with their shares, but for those under the `sliver` for the sum of all
 /// shares. `None` if the shape is large, or near a seam. No two polygons may overlap.
-pub fn shares(level: Level, shape: &Shape, sliver: fn(f64) -> f64, stop: Stop) -> Result<Option<Vec<(u64, f64)>>> {
+pub fn shares(
+    level: Level,
+    shape: &Shape,
+    sliver: fn(f64) -> f64,
+    stop: Stop,
+) -> Result<Option<Vec<(u64, f64)>>> {
     let cap = Cap::around(&shape.vertices);
     let radius = level.cell_radius();
     if cap.radius > MOST_RADII * radius || !level.is_seamless(cap.grown(2.0 * radius)) {
@@ -150,7 +155,8 @@ pub fn shares(level: Level, shape: &Shape, sliver: fn(f64) -> f64, stop: Stop) -
         rings.push((ring, if part.kind == PartKind::Shell { 1.0 } else { -1.0 }));
     }
     // With a free square on every side, no rounding leads outside.
-    let along = |k: usize| crate::stats::min_max(rings.iter().flat_map(|ring| &ring.0).map(move |point| point[k]));
+    let along =
+        |k: usize| crate::stats::min_max(rings.iter().flat_map(|ring| &ring.0).map(move |point| point[k]));
     let reach = [along(0), along(1)];
     let origin = reach.map(|(least, _)| least.floor() - 1.0);
     let [columns, height] = [0, 1].map(|k| (reach[k].1 - origin[k]) as usize + 2);
@@ -173,7 +179,9 @@ pub fn shares(level: Level, shape: &Shape, sliver: fn(f64) -> f64, stop: Stop) -
         }
     };
     if sheet.has_triangles {
-        rows.scan(|square, upper, share| add(square.map(|at| f64::from(at as u32) + [1.0 / 3.0, 2.0 / 3.0][upper]), share));
+        rows.scan(|square, upper, share| {
+            add(square.map(|at| f64::from(at as u32) + [1.0 / 3.0, 2.0 / 3.0][upper]), share);
+        });
     } else {
         // Of a triangle's three corners, the one whose steps differ by a multiple of 3 is its hexagon's centre.
         let shift = (origin[0] - origin[1]).rem_euclid(3.0) as usize + 3 * height;

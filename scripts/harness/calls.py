@@ -1,12 +1,15 @@
-"""Calls of every public function, made from the catalog, so that a new function joins the tests unasked.
+"""Calls of every public function, made from the catalog, so that a new function joins the tests and the reference.
 
 A new argument needs an entry in USUAL only if no usual value of its type suits it.
 """
 
+import re
 from dataclasses import dataclass
 
+from .cluster import Database
+
 FUNCTIONS = """
-SELECT proname, proargtypes::regtype[]::text[], pronargdefaults, provariadic <> 0, provolatile = 'v',
+SELECT proname, proargtypes::regtype[]::text[], pronargdefaults, provariadic <> 0, provolatile = 'v', prokind = 'a',
     ARRAY(SELECT name FROM unnest(proargnames, proargmodes) AS a (name, mode) WHERE coalesce(mode, 'i') IN ('i', 'v'))
 FROM pg_proc AS p JOIN pg_depend ON objid = p.oid AND classid = 'pg_proc'::regclass AND deptype = 'e'
 JOIN pg_extension AS e ON e.oid = refobjid AND extname = 'dggs'
@@ -28,7 +31,7 @@ FROM ST_MakeEnvelope(5e5, 5e6, 500200, 5000200, 32631) AS field;
 CREATE TABLE drawn AS SELECT 1 AS value, field AS geom FROM farm"""
 
 
-def of_farm(expression):
+def of_farm(expression: str) -> str:
     return f"(SELECT {expression} FROM farm)"
 
 
@@ -68,6 +71,17 @@ USUAL = {
     "dggs_quantize_agg method": "'mean'",
     "dggs_quantize_agg band": "1",
     "dggs_sampling_plan start": of_farm("ST_Centroid(field)"),
+    "z": "0",
+    "x": "0",
+    "y": "0",
+    "red": "0.08",
+    "nir": "0.42",
+    "wet": "12.4",
+    "moisture": "21",
+    "standard": "15.5",
+    "breaks": "ARRAY[2, 3.5]",
+    "fractions": "ARRAY[0.1, 0.5, 0.9]",
+    "area": "100",
     "swath": "20",
     "dggs_depressions elevation": "(SELECT dggs_layer_agg(c, c <-> cell) FROM farm, dggs_disk(cell, 3) AS c)",
     "outlet": of_farm("ST_Centroid(field)"),
@@ -90,16 +104,17 @@ class Function:
     optional: int
     is_variadic: bool
     is_volatile: bool
+    is_aggregate: bool
     names: list[str]
 
-    def usual(self, at):
+    def usual(self, at: int) -> str:
         name, sql_type = self.names[at], self.types[at]
         for key in (f"{self.name} {name}", name, sql_type):
             if key in USUAL:
                 return USUAL[key]
         return f"ARRAY[{USUAL[sql_type.removesuffix('[]')]}]"
 
-    def call(self, odd=None):
+    def call(self, odd: dict[int, str] | None = None) -> str:
         """With the required arguments, and the values of `odd` by their position."""
         odd, required = odd or {}, len(self.types) - self.optional
         arguments = []
@@ -111,6 +126,21 @@ class Function:
                 arguments.append(("VARIADIC " if is_rest else "" if at < required else f"{name} => ") + value)
         return f"{self.name}({', '.join(arguments)})"
 
+    def example(self) -> str:
+        """A query with the usual arguments, as a person would write it."""
+        required = len(self.types) - self.optional
+        arguments = [self.usual(at) for at in range(required)]
+        arguments += [f"{name} => {self.usual(self.names.index(name))}" for name in NEEDED.get(self.name, [])]
+        call = f"{self.name}({', '.join(arguments)})"
+        if self.is_variadic:
+            call = re.sub(r"ARRAY\[(.*)\]", r"\1", call)
+        lone = re.compile(r"\(SELECT ((?:[^()]|\([^()]*\))*?) FROM (farm|tiles)\)")
+        tables = sorted({table for _, table in lone.findall(call)})
+        call = lone.sub(r"\1", call)
+        if self.is_aggregate:
+            return f"SELECT {call} FROM {', '.join(tables) or 'farm'}"
+        return f"SELECT f.* FROM {', '.join([*tables, call])} AS f"
 
-def functions(db):
+
+def functions(db: Database) -> list[Function]:
     return [Function(*row) for row in db.rows(FUNCTIONS)]
