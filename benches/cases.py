@@ -382,7 +382,8 @@ def web(db: Database) -> Iterator[Row]:
     tile = ", ".join(map(str, maps.tile_at(16, 10, 45)))
     db.rows(
         f"""CREATE TABLE shapes AS SELECT value, geom FROM small,
-                dggs_unnest(dggs_clip(l, ST_Buffer(ST_TileEnvelope({tile}), 30))), ST_Transform(dggs_boundary(cell), 3857) AS geom
+                dggs_unnest(dggs_clip(l, ST_Buffer(ST_TileEnvelope({tile}), 30))),
+                ST_Transform(dggs_boundary(cell), 3857) AS geom
             WHERE ST_Intersects(geom, ST_TileEnvelope({tile}, margin => 16 / 4096.0)); ANALYZE shapes"""
     )
     ours = f"SELECT dggs_as_mvt(l, {tile}) FROM {{}}".format

@@ -1395,12 +1395,14 @@ END
 $$;
 
 CREATE OR REPLACE FUNCTION dggs_set_style(relation regclass, style text) RETURNS void
-VOLATILE PARALLEL UNSAFE STRICT LANGUAGE sql
-BEGIN ATOMIC
-    SELECT _dggs_store_style(
-        relation, 'dggs ' || lower(style), dggs_style(relation, style), _dggs_layer_styles(relation), _dggs_login_schemas()
-    );
-END;
+VOLATILE PARALLEL UNSAFE STRICT LANGUAGE plpgsql AS $$
+BEGIN
+    EXECUTE format(
+        'SELECT %1$s._dggs_store_style($1, $2, %1$s.dggs_style($1, $3), %1$s._dggs_layer_styles($1), %1$s._dggs_login_schemas())',
+        (SELECT extnamespace::regnamespace FROM pg_catalog.pg_extension WHERE extname = 'dggs'))
+    USING relation, 'dggs ' || lower(style), style;
+END
+$$;
 
 CREATE OR REPLACE FUNCTION _dggs_may_read(tiles regclass) RETURNS boolean
 STABLE PARALLEL SAFE STRICT LANGUAGE sql

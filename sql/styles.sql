@@ -299,13 +299,16 @@ BEGIN
 END
 $$;
 
+-- A function in SQL would return NULL.
 CREATE FUNCTION dggs_set_style(relation regclass, style text) RETURNS void
-VOLATILE PARALLEL UNSAFE STRICT LANGUAGE sql
-BEGIN ATOMIC
-    SELECT _dggs_store_style(
-        relation, 'dggs ' || lower(style), dggs_style(relation, style), _dggs_layer_styles(relation), _dggs_login_schemas()
-    );
-END;
+VOLATILE PARALLEL UNSAFE STRICT LANGUAGE plpgsql AS $$
+BEGIN
+    EXECUTE format(
+        'SELECT %1$s._dggs_store_style($1, $2, %1$s.dggs_style($1, $3), %1$s._dggs_layer_styles($1), %1$s._dggs_login_schemas())',
+        (SELECT extnamespace::regnamespace FROM pg_catalog.pg_extension WHERE extname = 'dggs'))
+    USING relation, 'dggs ' || lower(style), style;
+END
+$$;
 COMMENT ON FUNCTION dggs_set_style(regclass, text) IS
     'Makes a dggs_style the default of a view or table in QGIS''s table layer_styles, which it creates if '
     'there is none. The geometry column must be named geom.';

@@ -1,6 +1,7 @@
 """Small helpers that many tests use."""
 
 import os
+import re
 import subprocess
 from contextlib import contextmanager
 
@@ -9,6 +10,12 @@ import psycopg2
 import pytest
 
 from harness import ROOT, files
+
+# The files with which the tutorial is run: a harvest log, and an image with a DEM.
+REAL_FARMS = [
+    ["ohio-field/boundary.gpkg", "ohio-field/yield_clean.gpkg"],
+    ["cook-farm/CafCookEastArea.shp", "cook-farm/ndre_mean.tif", "cook-farm/dem_10m.tif"],
+]
 
 
 @contextmanager
@@ -75,3 +82,8 @@ def plan(db, query, *args):
 
 PARALLEL = """SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0; SET min_parallel_table_scan_size = 0;
               SET max_parallel_workers_per_gather = 4"""
+
+
+def sql_of(page):
+    """The SQL blocks of a page of the manual, as one script."""
+    return "\n".join(re.findall(r"^```sql\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE))

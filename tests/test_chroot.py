@@ -1,4 +1,4 @@
-"""The Dockerfile's steps, the README's steps and pg_regress, in a fresh Debian 13. They use what is committed."""
+"""The Dockerfile's steps, the tutorial and pg_regress, in a fresh Debian 13. They use what is committed."""
 
 import shutil
 import subprocess
@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from harness import ROOT
+from harness import ROOT, data
+from support import REAL_FARMS, sql_of
 
 pytestmark = pytest.mark.chroot
 
@@ -46,13 +47,18 @@ def root(request, tmp_path):
 
 @pytest.mark.parametrize(("root", "major"), [("trixie", 17)], indirect=["root"])
 def test_a_fresh_system_builds_installs_and_passes(root, major):
-    main_job = "pg_virtualenv sh -c 'psql -v ON_ERROR_STOP=1 -c \"CREATE EXTENSION dggs CASCADE\" -f /job.sql'"
-    (root / "job.sql").write_text(
-        (ROOT / "README.md").read_text().split("```sql\n")[1].split("```")[0].replace("CREATE EXTENSION", "--")
-    )
+    for name in ("cook-farm", "ohio-field"):
+        shutil.copytree(data.path(f"{name}/LICENSE.txt").parent, root / "files" / name)
+    (root / "tutorial.sql").write_text(sql_of(ROOT / "docs/tutorial.md") + "SELECT count(DISTINCT rate) FROM rate_map;")
+
+    def tutorial(files):
+        steps = f'psql -c "CREATE EXTENSION dggs CASCADE"; cd /files; dggs-load {" ".join(files)}'
+        return f"pg_virtualenv sh -ec '{steps}; psql -At -v ON_ERROR_STOP=1 -f /tutorial.sql'"
+
     inside(root, f"git clone file:///dggs.git /dggs; /dggs/scripts/image.sh build {major} /packages")
-    assert "(6 rows)" in inside(root, f"/dggs/scripts/image.sh install /packages; {main_job}")
-    assert "(6 rows)" in inside(root, f"dpkg --purge postgresql-{major}-dggs; cd /dggs; make install; {main_job}")
+    assert "\n3\n" in inside(root, f"/dggs/scripts/image.sh install /packages; {tutorial(REAL_FARMS[0])}")
+    from_clone = f"dpkg --purge postgresql-{major}-dggs; cd /dggs; make install"
+    assert "\n3\n" in inside(root, f"{from_clone}; {tutorial(REAL_FARMS[1])}")
     assert "Wrote sites.geojson" in inside(root, "cd /dggs; make demo")
     assert inside(root, "cd /dggs; PYTHONPATH=scripts python3 scripts/run_tests.py --regress").endswith(
         " passed, 0 failed\n"

@@ -9,7 +9,7 @@ import psycopg2
 import pytest
 
 from harness import ROOT, cluster, data
-from support import PARALLEL, peak_megabytes, plan, surface
+from support import PARALLEL, REAL_FARMS, peak_megabytes, plan, sql_of, surface
 
 OWN_SCHEMAS = """CREATE SCHEMA "G I S"; CREATE SCHEMA grid;
     CREATE EXTENSION postgis SCHEMA "G I S"; CREATE EXTENSION postgis_raster SCHEMA "G I S";
@@ -186,6 +186,12 @@ def test_a_package_runs_the_main_job_outside_the_checkout(tmp_path, monkeypatch,
         db = server.create("farm")
         assert db.value("SELECT count(cell) >= 5 FROM dggs_select_sites(%s, %s, %s)", *data.field(db, "cook-farm"))
         assert "/stage/" in open(f"/proc/{db.connection.get_backend_pid()}/maps").read()
+        files = [data.path(name) for name in REAL_FARMS[pattern == "*.deb"]]
+        env = {key: value for key, value in server.env.items() if key != "PYTHONPATH"}
+        db = server.create("tutorial")
+        subprocess.run([unpacked / "usr/bin/dggs-load", "-d", db.name, *files], cwd=tmp_path, env=env, check=True)
+        server.psql(db.name, stdin=sql_of(ROOT / "docs/tutorial.md"))
+        assert db.row("SELECT count(DISTINCT zone), count(DISTINCT rate) FROM walk_map, rate_map") == (3, 3)
 
 
 @pytest.mark.parametrize("encoding, name", [("LATIN1", "Höhe"), ("WIN1250", "výška"), ("EUC_JP", "標高")])

@@ -8,9 +8,9 @@ import reference
 from dggs_load import command, options
 from dggs_load.store import Store
 from harness import ROOT, files, synthetic
+from support import sql_of
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SQL = re.compile(r"^```sql\n(.*?)^```", re.DOTALL | re.MULTILINE)
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_the_reference_is_current(db):
@@ -27,10 +27,12 @@ def test_links_lead_somewhere(page):
 def farm(server, tmp_path_factory):
     """What the tutorial loads, and plain tables of the same, owned by a role without superuser rights."""
     db = server.create("farm")
-    field, seasons, dem = synthetic.farm(tmp_path_factory.mktemp("farm"), 0.5)
+    folder = tmp_path_factory.mktemp("farm")
+    field, seasons, dem = synthetic.farm(folder, 0.5)
+    harvest = synthetic.harvest_log(folder, seasons[-1])
     db.rows("CREATE ROLE farmer LOGIN; GRANT CREATE ON SCHEMA public TO farmer")
     db.rows("GRANT CREATE ON DATABASE farm TO farmer; SET ROLE farmer; BEGIN")
-    command.load(options.parse(list(map(str, [field, *seasons, dem]))), Store(db.connection, "farm"), print)
+    command.load(options.parse(list(map(str, [field, harvest, *seasons, dem]))), Store(db.connection, "farm"), print)
     db.rows("COMMIT")
     db.rows("CREATE TABLE field AS SELECT %s::geometry AS geom", files.geometry(db, field))
     db.rows("CREATE TABLE fields AS SELECT 'Home' AS name, geom FROM field")
@@ -50,8 +52,14 @@ def farm(server, tmp_path_factory):
     return "farm"
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if SQL.search(page.read_text())], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if sql_of(page)], ids=lambda page: page.name)
 def test_the_sql_runs_without_superuser_rights(server, farm, page):
-    script = "\n".join(SQL.findall(page.read_text()))
+    script = sql_of(page)
     printed = server.psql(farm, "-U", "farmer", stdin=f"\\cd {ROOT}\nBEGIN;\n{script}\nROLLBACK;")
     assert "(0 rows)" not in printed and re.search(r"\(\d+ rows?\)", printed)
+
+
+def test_every_function_that_the_manual_names_exists(db):
+    known = set(db.column("SELECT proname FROM pg_proc UNION SELECT typname FROM pg_type"))
+    named = {name for page in PAGES for name in re.findall(r"\bdggs_\w+", page.read_text())}
+    assert named - known <= {"dggs_load", "dggs_core"}

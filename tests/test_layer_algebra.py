@@ -251,12 +251,13 @@ def test_a_fill_of_noise_stays_in_its_range(db):
 
 def test_the_holes_of_a_real_dem_are_filled_without_steps(db):
     holed = data.layer(db, "dem-mackay/some_nodata.tif", 15)
-    query = """WITH l AS MATERIALIZED (SELECT holed, dggs_fill_voids(holed) AS filled
-               FROM CAST(%s AS dggs_layer) AS holed)
-               SELECT abs(value - avg(dggs_value(filled, next))), bool_or(dggs_value(holed, next) IS NULL)
+    db.rows(
+        "CREATE TABLE l AS SELECT holed, dggs_fill_voids(holed) AS filled FROM CAST(%s AS dggs_layer) AS holed", holed
+    )
+    query = """SELECT abs(value - avg(dggs_value(filled, next))), bool_or(dggs_value(holed, next) IS NULL)
                FROM l, dggs_unnest(filled), dggs_neighbors(cell) AS next
                GROUP BY cell, value HAVING count(dggs_value(filled, next)) = 3"""
-    bumps, is_at_fill = np.array(db.rows(query, holed)).T
+    bumps, is_at_fill = np.array(db.rows(query)).T
     assert is_at_fill.sum() > 50 and bumps[is_at_fill == 1].max() < np.quantile(bumps[is_at_fill == 0], 0.999)
 
 

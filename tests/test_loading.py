@@ -59,6 +59,7 @@ def test_the_recipes_of_the_tutorial(server, tmp_path):
     gdal.VectorTranslate(str(tmp_path / "boundary.gpkg"), str(data.path("slovenia-ndvi/parcels.gpkg")), limit=6)
     for band in (1, 2):
         gdal.Translate(str(tmp_path / f"ndvi_{band}.tif"), str(data.path("slovenia-ndvi/ndvi.tif")), bandList=[band])
+    shutil.copy(data.path("minnesota/gartner.corn.csv"), tmp_path / "harvest.csv")
     db = run_recipes(server, "tutorial", tmp_path)
     assert mean(db, "farm.dems") == pytest.approx(pixels(DEM).mean(), abs=0.2)
     for block in re.findall(r"```sql\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL):

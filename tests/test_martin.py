@@ -25,7 +25,8 @@ BROWSER = """
 const [tools, program, address, picture, views] = process.argv.slice(1);
 (async () => {
     const args = ["--enable-unsafe-swiftshader", "--use-angle=swiftshader", "--disable-background-networking"];
-    const browser = await require(tools + "/node_modules/playwright-core").chromium.launch({executablePath: program, args});
+    const {chromium} = require(tools + "/node_modules/playwright-core");
+    const browser = await chromium.launch({executablePath: program, args});
     const page = await browser.newPage({viewport: {width: 800, height: 600}});
     await page.goto(address);
     const found = [];

@@ -95,15 +95,14 @@ def test_bad_requests_change_nothing(db, name, query, style, message):
 
 
 def columns(db, view):
-    query = "SELECT attname, format_type(atttypid, atttypmod) FROM pg_attribute WHERE attrelid = %s::regclass AND attnum > 0"
-    return dict(db.rows(f"{query} ORDER BY attnum", view))
+    query = "SELECT attname, format_type(atttypid, atttypmod) FROM pg_attribute WHERE attrelid = %s::regclass"
+    return dict(db.rows(f"{query} AND attnum > 0 ORDER BY attnum", view))
 
 
 def test_a_map_of_layers_has_their_cells(db):
     db.rows("CREATE TABLE t AS SELECT 'a' AS value, dggs_layer_agg(c, dggs_area(c)) AS l FROM dggs_cells(1) AS c")
-    db.rows(
-        "SELECT dggs_publish_map('v', 'TABLE t'); SELECT dggs_publish_map('twice', 'TABLE t UNION ALL TABLE t', NULL, true)"
-    )
+    db.rows("SELECT dggs_publish_map('v', 'TABLE t')")
+    db.rows("SELECT dggs_publish_map('twice', 'TABLE t UNION ALL TABLE t', NULL, true)")
     assert list(columns(db, "v")) == ["id", "geom", "cell", "value", "source_value"]
     query = "SELECT cell::bigint, ST_Multi(dggs_boundary(cell)), u.value FROM t, dggs_unnest(l) AS u"
     assert db.rows("SELECT id, geom, value FROM v") == db.rows(query)

@@ -43,7 +43,8 @@ def test_qgis_lists_opens_and_draws_the_example(server, farmer, tmp_path):
     assert set(found) == set(",".join(maps.PANELS).split(","))
     for name, layer in found.items():
         count, *extent = farmer.row(
-            f"SELECT count(*), min(ST_XMin(geom)), min(ST_YMin(geom)), max(ST_XMax(geom)), max(ST_YMax(geom)) FROM {name}"
+            "SELECT count(*), min(ST_XMin(geom)), min(ST_YMin(geom)), max(ST_XMax(geom)), max(ST_YMax(geom)) "
+            f"FROM {name}"
         )
         assert (layer["valid"], layer["count"], layer["undrawn"], layer["kind"][1]) == (True, count, 0, "EPSG:4326")
         assert layer["extent"] == pytest.approx(extent, abs=1e-5)

@@ -189,7 +189,7 @@ def test_a_termination_while_workers_read_the_state_of_an_aggregate_is_no_crash(
 def test_a_conflict_with_recovery_ends_the_work_within_a_second(stormy):
     primary, data = stormy.connect("storm"), stormy.home / "standby"
     stormy.as_owner("pg_basebackup", "-D", data, "-R", "--checkpoint=fast", "--no-sync")
-    stormy.as_owner("pg_ctl", "-D", data, "-l", stormy.home / "standby.log", "-o", "-p 5433", "-w", "start")
+    stormy.start(data, stormy.home / "standby.log", "-o", "-p 5433")
     try:
         standby = cluster.Database(stormy.home, "storm", port=5433)
         with ThreadPoolExecutor() as pool:

@@ -41,6 +41,8 @@ def make_views(db):
     """A plain and a materialized view over each function and operator."""
     expressions = [function.call() for function in calls.functions(db) if not function.is_volatile]
     expressions += [f"{calls.USUAL[left]} {name} {calls.USUAL[right]}" for left, name, right in db.rows(OPERATORS)]
+    # The update corrects the classes of styles.
+    expressions = [f"left({call}, 5)" if call.startswith("dggs_style(") else call for call in expressions]
     for number, expression in enumerate(expressions):
         db.rows(f"CREATE VIEW plain_{number} AS SELECT ({expression})::text AS result")
         db.rows(f"CREATE MATERIALIZED VIEW stored_{number} AS SELECT ({expression})::text AS result")

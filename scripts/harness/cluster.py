@@ -71,6 +71,9 @@ class Cluster:
             log = self.log() if (self.home / "log").exists() else ""
             raise RuntimeError(f"{program} failed: {done.stderr}{log}")
 
+    def start(self, data: Path, log: Path, *options: str) -> None:
+        self.as_owner("pg_ctl", "-p", server_in(self.home / "stage"), "-D", data, "-l", log, *options, "-w", "start")
+
     def client(self, program: str, *args: str | Path, stdin: str | None = None) -> str:
         """Runs psql, pg_dump or the like against this cluster, and returns what it prints."""
         command = [pg_config("--bindir") / program, *args]
@@ -111,10 +114,11 @@ def mirror(folder: Path, stage: Path) -> None:
 def server_in(stage: Path) -> Path:
     """A server finds its extensions by the way from its own program. So a copy of that in the stage finds ours."""
     program = stage / pg_config("--bindir").relative_to("/") / "postgres"
-    program.parent.mkdir(parents=True, exist_ok=True)
-    shutil.copy(pg_config("--bindir") / "postgres", program)
-    for option in ("--sharedir", "--pkglibdir"):
-        mirror(pg_config(option), stage)
+    if not program.exists():
+        program.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(pg_config("--bindir") / "postgres", program)
+        for option in ("--sharedir", "--pkglibdir"):
+            mirror(pg_config(option), stage)
     return program
 
 
@@ -134,7 +138,7 @@ def throwaway(settings: Sequence[str] = (), port: int = 5432) -> Iterator[Cluste
         lines = ["listen_addresses = ''", f"unix_socket_directories = '{name}'", f"port = {port}", "fsync = off"]
         with (data / "postgresql.conf").open("a") as config:
             config.write("\n".join([*lines, *settings, ""]))
-        cluster.as_owner("pg_ctl", "-p", server_in(stage), "-D", data, "-l", cluster.home / "log", "-w", "start")
+        cluster.start(data, cluster.home / "log")
         try:
             yield cluster
         finally:

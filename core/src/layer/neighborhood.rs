@@ -18,7 +18,7 @@ use crate::work::{Load, Work};
 /// In a smaller block, the rim outweighs a reused layout.
 const LEAST_PATTERN_CELLS: u64 = 243;
 /// A layer's cells in a block are laid out one by one if the block has this many times as many.
-const SPARSE: u64 = 16;
+const SPARSE: u64 = 64;
 /// About how long one task takes.
 const TASK_NANOS: f64 = 1e6;
 
@@ -139,29 +139,45 @@ impl Patch {
 
     /// Takes the layer's cells at `positions`, which are all that it has of a block.
     fn load(&mut self, layer: &Layer, blocks: Level, block: u64, positions: Range<usize>) {
+        let span = blocks.span(self.level);
+        let pattern = blocks.pattern(block).filter(|_| span >= LEAST_PATTERN_CELLS);
+        if pattern.is_none() || SPARSE * positions.len() as u64 <= span {
+            self.indexes.clear();
+            self.indexes.extend(layer.cells.slice(positions.clone()));
+            self.layout = Cow::Owned(Layout::discover(self.level, &mut self.indexes));
+            self.stencil = None;
+            self.fill(layer, positions.clone());
+            // A cell with a whole ring must meet the stencil in every layer, or tiles would differ from their whole.
+            if !(0..self.own()).any(|place| self.ring(place).all(|next| self.positions[next] != ABSENT)) {
+                return;
+            }
+        }
+        if let Some(pattern) = pattern {
+            self.lay_out_block(blocks, block, pattern);
+            self.fill(layer, positions);
+        }
+    }
+
+    fn lay_out_block(&mut self, blocks: Level, block: u64, pattern: usize) {
         static LAYOUTS: PerPattern<Layout> = PerPattern::new();
         static STENCILS: PerPattern<Stencil> = PerPattern::new();
         let level = self.level;
-        let span = blocks.span(level);
         self.indexes.clear();
-        self.centers.take();
-        self.stencil = None;
-        let is_dense = span >= LEAST_PATTERN_CELLS && SPARSE * positions.len() as u64 > span;
-        if let Some(pattern) = blocks.pattern(block).filter(|_| is_dense) {
-            self.indexes.extend(blocks.below(block, level));
-            let layout = LAYOUTS.get(level, pattern, || Layout::discover(level, &mut self.indexes.clone()));
-            self.layout = Cow::Borrowed(layout);
-            let stencil =
-                |lattice| STENCILS.get(level, pattern, || Stencil::learn(level, block, layout, lattice));
-            self.stencil = level.lattice(block).map(stencil);
-            match self.stencil {
-                Some(stencil) => stencil.surround(layout, level, &mut self.indexes),
-                None => layout.surround(level, &mut self.indexes),
-            }
-        } else {
-            self.indexes.extend(layer.cells.slice(positions.clone()));
-            self.layout = Cow::Owned(Layout::discover(level, &mut self.indexes));
+        self.indexes.extend(blocks.below(block, level));
+        let layout = LAYOUTS.get(level, pattern, || Layout::discover(level, &mut self.indexes.clone()));
+        self.layout = Cow::Borrowed(layout);
+        let stencil =
+            |lattice| STENCILS.get(level, pattern, || Stencil::learn(level, block, layout, lattice));
+        self.stencil = level.lattice(block).map(stencil);
+        match self.stencil {
+            Some(stencil) => stencil.surround(layout, level, &mut self.indexes),
+            None => layout.surround(level, &mut self.indexes),
         }
+    }
+
+    /// Looks up the places. The own ones that the layer has are at `positions`.
+    fn fill(&mut self, layer: &Layer, positions: Range<usize>) {
+        self.centers.take();
         self.positions.clear();
         self.values.clear();
         if positions.len() == self.own() {
