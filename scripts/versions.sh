@@ -17,7 +17,7 @@ for major in "$@"; do
     mkdir -p "$home/include"
     echo '#include <locale.h>' >"$home/include/xlocale.h"
     export PG_CONFIG=$home/server/bin/pg_config DGGS_STAGE=$home/stage PYTHONPATH=$PWD/scripts
-    PGRX_PG_CONFIG_PATH=$PG_CONFIG BINDGEN_EXTRA_CLANG_ARGS="-idirafter $home/include" \
+    PGRX_PG_CONFIG_PATH=$PG_CONFIG C_INCLUDE_PATH=$home/include \
         cargo build --release --locked --no-default-features --features "pg$major"
     scripts/stage.sh "$CARGO_TARGET_DIR/release/libdggs.so"
     "${PYTHON:-/usr/bin/python3}" scripts/run_tests.py --version

@@ -1151,8 +1151,9 @@ IMMUTABLE PARALLEL SAFE STRICT LANGUAGE sql
 RETURN CASE dimension
     WHEN 0 THEN '<symbol type="marker" name="' || number::text || '"><layer class="SimpleMarker"><prop k="size" v="2"/>'
         '<prop k="color" v="' || color || '"/><prop k="outline_style" v="no"/></layer></symbol>'
-    WHEN 1 THEN '<symbol type="line" name="' || number::text || '"><layer class="SimpleLine"><prop k="line_color" v="'
-        || color || '"/><prop k="line_width" v="' || (0.1 + 0.2 * least(number, 7))::text || '"/></layer></symbol>'
+    WHEN 1 THEN '<symbol type="line" name="' || number::text || '"><layer class="SimpleLine"><prop k="line_color" v="#ffffff"/>'
+        '<prop k="line_width" v="' || (0.8 + 0.3 * least(number, 5))::text || '"/></layer><layer class="SimpleLine"><prop k="line_color" v="'
+        || color || '"/><prop k="line_width" v="' || (0.3 + 0.3 * least(number, 5))::text || '"/></layer></symbol>'
     ELSE _dggs_fill(number, color)
 END;
 

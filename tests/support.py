@@ -11,10 +11,11 @@ import pytest
 
 from harness import ROOT, files
 
-# The files with which the tutorial is run: a harvest log, and an image with a DEM.
+# The arguments of dggs-load, in the folder of the data, with which the tutorial is run:
+# a harvest log, and an image with a DEM.
 REAL_FARMS = [
-    ["ohio-field/boundary.gpkg", "ohio-field/yield_clean.gpkg"],
-    ["cook-farm/CafCookEastArea.shp", "cook-farm/ndre_mean.tif", "cook-farm/dem_10m.tif"],
+    ["ohio-field/boundary.gpkg ohio-field/yield_clean.gpkg"],
+    ["cook-farm/CafCookEastArea.shp cook-farm/dem_10m.tif", "--as scene cook-farm/ndre_mean.tif"],
 ]
 
 

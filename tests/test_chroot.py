@@ -51,8 +51,8 @@ def test_a_fresh_system_builds_installs_and_passes(root, major):
         shutil.copytree(data.path(f"{name}/LICENSE.txt").parent, root / "files" / name)
     (root / "tutorial.sql").write_text(sql_of(ROOT / "docs/tutorial.md") + "SELECT count(DISTINCT rate) FROM rate_map;")
 
-    def tutorial(files):
-        steps = f'psql -c "CREATE EXTENSION dggs CASCADE"; cd /files; dggs-load {" ".join(files)}'
+    def tutorial(loads):
+        steps = "; dggs-load ".join(['psql -c "CREATE EXTENSION dggs CASCADE"; cd /files', *loads])
         return f"pg_virtualenv sh -ec '{steps}; psql -At -v ON_ERROR_STOP=1 -f /tutorial.sql'"
 
     inside(root, f"git clone file:///dggs.git /dggs; /dggs/scripts/image.sh build {major} /packages")

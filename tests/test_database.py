@@ -186,10 +186,11 @@ def test_a_package_runs_the_main_job_outside_the_checkout(tmp_path, monkeypatch,
         db = server.create("farm")
         assert db.value("SELECT count(cell) >= 5 FROM dggs_select_sites(%s, %s, %s)", *data.field(db, "cook-farm"))
         assert "/stage/" in open(f"/proc/{db.connection.get_backend_pid()}/maps").read()
-        files = [data.path(name) for name in REAL_FARMS[pattern == "*.deb"]]
         env = {key: value for key, value in server.env.items() if key != "PYTHONPATH"}
         db = server.create("tutorial")
-        subprocess.run([unpacked / "usr/bin/dggs-load", "-d", db.name, *files], cwd=tmp_path, env=env, check=True)
+        for arguments in REAL_FARMS[pattern == "*.deb"]:
+            command = [unpacked / "usr/bin/dggs-load", "-d", db.name, *arguments.split()]
+            subprocess.run(command, cwd=data.path("cook-farm").parent, env=env, check=True)
         server.psql(db.name, stdin=sql_of(ROOT / "docs/tutorial.md"))
         assert db.row("SELECT count(DISTINCT zone), count(DISTINCT rate) FROM walk_map, rate_map") == (3, 3)
 
