@@ -115,10 +115,11 @@ def expressions(db: Database, scale: int) -> Iterator[Row]:
     noise(db, scale)
     query = "SELECT string_agg(float8send(value), '') FROM bands, dggs_unnest({})".format
     a, b = (np.frombuffer(db.value(query(name)), ">f8").astype("float64") for name in "ab")
-    for title, expression, peer in [
+    cases: list[tuple[str, str, Callable[[], Any]]] = [
         ("An expression of four operators", "(a - b) / (a + b) + 2", lambda: (a - b) / (a + b) + 2),
         ("A condition", "CASE WHEN a > 0.5 THEN a ELSE b END", lambda: np.where(a > 0.5, a, b)),
-    ]:
+    ]
+    for title, expression, peer in cases:
         layer = f"dggs_calc('{expression}', a, b)"
         agree(mean_of(db, layer, "bands"), peer().mean(), 1e-9)
         yield Row(
@@ -170,7 +171,7 @@ def distances(db: Database, scale: int) -> Iterator[Row]:
         )
         outline = db.value("SELECT ST_Boundary(g)::geography FROM shape")
         distance = f"ST_Distance('{outline}'::geography, p)"
-        agree(*db.row(f"SELECT avg(value), avg({distance}) FROM centers"), 1e-6)
+        agree(db.value("SELECT avg(value) FROM centers"), db.value(f"SELECT avg({distance}) FROM centers"), 1e-6)
         ours = counting(db, f"SELECT dggs_count(dggs_distance_layer(g, {level})) FROM shape")
         peer = serial(db, f"SELECT count({distance}) FROM centers")
         yield Row(f"Distance, to a layer, Ontario, {edges} edges", ours, "`ST_Distance`", peer, True, 250)

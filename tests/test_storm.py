@@ -76,6 +76,7 @@ CALLS = [
     "fill_voids(l, ST_Expand(geom, 0.001))",
     "quantiles(l, '{0.5}', geom)",
     "zonal_stats(l, l)",
+    "as_mvt(l, 12, 2048, 2047, statistic => 'mode')",
     "focal(l, 2, 'median')",
     "pyramid(l, 9)",
     "tile(l, dggs_cell(ST_Centroid(geom), 12), 2)",

@@ -37,17 +37,23 @@ OPERATORS = """SELECT oprleft::regtype::text, oprname, oprright::regtype::text F
                WHERE 'dggs_cell'::regtype = oprleft OR 'dggs_layer'::regtype IN (oprleft, oprright) ORDER BY oid"""
 
 
+def has_safe_refresh(db):
+    """From PostgreSQL 17 on, a materialized view is filled without the search_path. There 0.1.0 finds no table by it."""
+    return db.connection.server_version >= 170000
+
+
 def make_views(db):
     """A plain and a materialized view over each function and operator."""
     expressions = [function.call() for function in calls.functions(db) if not function.is_volatile]
     expressions += [f"{calls.USUAL[left]} {name} {calls.USUAL[right]}" for left, name, right in db.rows(OPERATORS)]
     # The update corrects the classes of styles.
     expressions = [f"left({call}, 5)" if call.startswith("dggs_style(") else call for call in expressions]
-    for number, expression in enumerate(expressions):
+    tiles = "'public.tiles'" if has_safe_refresh(db) else "'tiles'"
+    for number, expression in enumerate(call.replace("'tiles'", tiles) for call in expressions):
         db.rows(f"CREATE VIEW plain_{number} AS SELECT ({expression})::text AS result")
         db.rows(f"CREATE MATERIALIZED VIEW stored_{number} AS SELECT ({expression})::text AS result")
     for kind in ("false", "true"):
-        db.rows(f"SELECT dggs_publish('map_{kind}', $$SELECT * FROM dggs_quantize('tiles', 'rast')$$, {kind}, 'zones')")
+        db.rows(f"SELECT dggs_publish('map_{kind}', $$SELECT * FROM dggs_quantize({tiles}, 'rast')$$, {kind}, 'zones')")
 
 
 def contents(db):
@@ -101,6 +107,8 @@ def test_a_view_that_names_its_table_in_text_is_restored_from_the_right_one(serv
     for height, schema in enumerate(schemas):
         released.rows(f"""CREATE SCHEMA IF NOT EXISTS {schema}; CREATE TABLE {schema}.dem AS SELECT
             ST_AddBand(ST_MakeEmptyRaster(9, 9, 5e5, 5e6, 10, -10, 0, 0, 32633), '8BUI'::text, {height}) AS rast""")
+    if has_safe_refresh(released):
+        released.rows("ALTER EXTENSION dggs UPDATE")
     place = "north" if home == "north" else "maps"
     released.rows(f"CREATE SCHEMA maps; SET search_path = {home}, public")
     forms = [

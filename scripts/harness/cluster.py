@@ -60,6 +60,8 @@ class Cluster:
         self.owner = pwd.getpwnam("nobody") if os.geteuid() == 0 else None
         self.env = {key: value for key, value in os.environ.items() if not key.startswith("PG")}
         self.env |= {"PGHOST": str(home), "PGPORT": str(port), "PGUSER": "postgres"}
+        # A server may inherit this, and must stand all the same.
+        self.env["RUST_BACKTRACE"] = "1"
 
     def as_owner(self, program: str, *args: str | Path) -> None:
         user, group = (self.owner.pw_uid, self.owner.pw_gid) if self.owner else (None, None)
@@ -115,10 +117,15 @@ def server_in(stage: Path) -> Path:
     """A server finds its extensions by the way from its own program. So a copy of that in the stage finds ours."""
     program = stage / pg_config("--bindir").relative_to("/") / "postgres"
     if not program.exists():
+        code = (pg_config("--bindir") / "postgres").read_bytes()
+        for folder in map(pg_config, ("--sharedir", "--pkglibdir")):
+            mirror(folder, stage)
+            # conda's builds do not find that way. They have each path in a padded place, for an installer to rewrite.
+            staged = bytes(stage / folder.relative_to("/")) + b"\0"
+            code = code.replace(bytes(folder).ljust(len(staged), b"\0"), staged)
         program.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(pg_config("--bindir") / "postgres", program)
-        for option in ("--sharedir", "--pkglibdir"):
-            mirror(pg_config(option), stage)
+        program.write_bytes(code)
+        program.chmod(0o755)
     return program
 
 

@@ -126,7 +126,24 @@ unsafe impl GlobalAlloc for Allocator {
     }
 }
 
+/// Under `RUST_BACKTRACE`, pgrx adds a backtrace to each error of PostgreSQL that it raises again. Reading the symbols
+/// takes megabytes, where nothing could catch their failure. Rust reads the setting only once, so it is hidden then.
+fn forgo_backtraces() {
+    const SETTING: &str = "RUST_LIB_BACKTRACE";
+    let before = std::env::var_os(SETTING);
+    // SAFETY: the library is being loaded, so it has started no thread that could read the environment.
+    unsafe {
+        std::env::set_var(SETTING, "0");
+        drop(std::backtrace::Backtrace::capture());
+        match before {
+            Some(value) => std::env::set_var(SETTING, value),
+            None => std::env::remove_var(SETTING),
+        }
+    }
+}
+
 pub(super) fn install() {
+    forgo_backtraces();
     std::alloc::set_alloc_error_hook(|_| {
         run_out();
         resume_unwind(Box::new(()));
