@@ -3,9 +3,9 @@
 import shutil
 import sys
 import time
-from pathlib import Path
 
 from harness import cluster, data, files
+from timing import peak_megabytes
 
 MOST_MEGABYTES = 500
 # With less room than this, the layers are summarized as they are made, and not stored.
@@ -25,8 +25,7 @@ def main() -> int:
         if is_stored:
             db.rows(f"CREATE TABLE surface AS SELECT * FROM {LAYERS}")
         cells, mean = db.row(SUMMARY.format("surface" if is_stored else LAYERS))
-        status = Path(f"/proc/{db.connection.get_backend_pid()}/status").read_text()
-    peak = int(status.split("VmHWM:")[1].split()[0]) >> 10
+        peak = round(peak_megabytes(db))
     print(f"{cells:,} cells, {'stored' if is_stored else 'streamed'}, with a mean of {mean:.2f} m")
     print(f"{time.monotonic() - start:.0f} s, and {peak} MB at the backend's peak, of at most {MOST_MEGABYTES}")
     return int(cells < 1e9 or peak >= MOST_MEGABYTES)

@@ -4,6 +4,7 @@ import json
 import tempfile
 from collections.abc import Iterator
 from functools import partial
+from operator import methodcaller
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from harness import classmaps, data, files, flwdir, gstat, harvests, maps, site_twin, soils, synthetic, tracks
 from harness.cluster import Database
 from races import VARIOGRAM, agree
-from timing import Row, Timer, counting, serial, timed
+from timing import Row, Timer, counting, peak_megabytes, print_memory, serial, timed
 
 
 def floor(db: Database, work: str, query: str) -> Row:
@@ -156,11 +157,7 @@ def tiles(db: Database) -> Iterator[Row]:
 
     large, small = (timed(partial(pipeline, height), height * 1.99e8) for height in (0.503, 0.0503))
     yield tenfold("Table form and pyramid, 100 million cells", large, small, 1.5, rounds=1)
-    status = Path(f"/proc/{db.connection.get_backend_pid()}/status").read_text()
-    print(
-        f"| The same: the backend's peak memory | | {int(status.split('VmHWM:')[1].split()[0]) >> 10} MB | | "
-        "under 500 | | | |"
-    )
+    print(f"| The same: the backend's peak memory | | {peak_megabytes(db):.0f} MB | | under 500 | | | |")
 
 
 def algebra(db: Database) -> Iterator[Row]:
@@ -318,7 +315,7 @@ def routing(db: Database) -> Iterator[Row]:
 def zones(db: Database) -> Iterator[Row]:
     from sklearn.cluster import KMeans
 
-    timers = []
+    calls = []
     for name, side in [("field", 142), ("estate", 448)]:
         rng, transform = np.random.default_rng(0), (5e5, 10, 0, 5e6, 0, -10)
         bands = [synthetic.smooth_noise(rng, (side, side), 25) + rng.normal(0, 0.3, (side, side)) for _ in range(5)]
@@ -329,12 +326,14 @@ def zones(db: Database) -> Iterator[Row]:
             [files.raster_text(band, transform, 32631) for band in bands],
         )
         query = f"SELECT count(*) FROM {name}, dggs_outlines(dggs_management_zones(g, layers), g)"
-        timers.append(timed(partial(db.rows, query), db.value(f"SELECT dggs_count(layers[1]) FROM {name}")))
+        calls.append((methodcaller("rows", query), db.value(f"SELECT dggs_count(layers[1]) FROM {name}")))
+    timers = [timed(partial(call, db), cells) for call, cells in calls]
     values = np.array([db.column("SELECT value FROM field, dggs_unnest(layers[%s])", k) for k in range(1, 6)]).T.copy()
     count = db.value("SELECT zones FROM field, dggs_zone_counts(g, layers) WHERE chosen")
     peer = timed(lambda: KMeans(count, n_init=10, random_state=0).fit(values), len(values))
     yield Row("Zones and outlines of 200 ha from five layers", timers[0], "scikit-learn's k-means", peer, False, 3)
     yield tenfold("The same on 2,000 ha", timers[1], timers[0], 2)
+    print_memory(db, "Their memory, by cells", calls)
 
 
 def sites(db: Database) -> Iterator[Row]:
@@ -366,13 +365,15 @@ def sites(db: Database) -> Iterator[Row]:
 
 
 def generalization(db: Database) -> Iterator[Row]:
-    timers = []
+    calls = []
     for side in (1012, 320):
         found = classmaps.load(db, classmaps.MAPS[4], (300, 400, 320))
         found.pixels = np.pad(found.pixels, (0, side - 320), "symmetric")
         query = "SELECT ST_Width(dggs_generalize(%s::raster, %s, enforce_min_area => true))"
-        timers.append(timed(partial(db.rows, query, found.raster(), 17 * found.pixel_area), side * side))
-    yield tenfold("Generalization, a window of Zion mirrored to a million pixels", timers[0], timers[1], 2, "pixel", 1)
+        calls.append((methodcaller("rows", query, found.raster(), 17 * found.pixel_area), side * side))
+    timers = [timed(partial(call, db), pixels) for call, pixels in calls]
+    yield tenfold("Generalization, a window of Zion mirrored to a million pixels", timers[0], timers[1], 2, "pixel")
+    print_memory(db, "Its memory, by pixels", calls[::-1])
 
 
 def web(db: Database) -> Iterator[Row]:

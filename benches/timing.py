@@ -1,8 +1,9 @@
 """What a benchmark is."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from harness.cluster import Database
@@ -47,3 +48,21 @@ def counting(db: Database, query: str, *args: Any) -> Timer:
 def serial(db: Database, query: str) -> Timer:
     """The same for a peer, which runs in one process, and without the JIT's start-up."""
     return counting(db, f"SET LOCAL max_parallel_workers_per_gather = 0; SET LOCAL jit = off; {query}")
+
+
+def peak_megabytes(db: Database) -> float:
+    """The most memory that the connection's backend has held."""
+    status = Path(f"/proc/{db.connection.get_backend_pid()}/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) / 1024
+
+
+def print_memory(db: Database, work: str, calls: Sequence[tuple[Callable[[Database], Any], float]]) -> None:
+    """What each call adds to the peak of a new backend, for each of its units."""
+    figures = []
+    for call, units in calls:
+        fresh = Database(Path(db.connection.info.host), db.name)
+        fresh.rows("SELECT ST_Width(dggs_as_raster(dggs_layer_agg(c, 1))) FROM dggs_children('disdyakis:18-0') AS c")
+        before = peak_megabytes(fresh)
+        call(fresh)
+        figures.append(f"{(peak_megabytes(fresh) - before) * 2**20 / units:.0f} bytes each for {units:,.0f}")
+    print(f"| {work} | | {'; '.join(figures)} | | linear | | | |")

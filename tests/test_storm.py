@@ -149,7 +149,8 @@ def client(server, seed, seconds):
             try:
                 db.rows("SELECT pg_sleep(0.01)")
             except psycopg2.errors.QueryCanceled:
-                assert trouble == "cancel"
+                # PostgreSQL raises either in the next statement, if it comes just as the work has ended.
+                assert trouble == "cancel" or (trouble == "timeout" and error is None)
             assert db.value("SELECT count(*) FROM dggs_cells(5)") == 30720
     return outcomes
 

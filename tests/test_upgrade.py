@@ -38,7 +38,7 @@ OPERATORS = """SELECT oprleft::regtype::text, oprname, oprright::regtype::text F
 
 
 def has_safe_refresh(db):
-    """From PostgreSQL 17 on, a materialized view is filled without the search_path. There 0.1.0 finds no table by it."""
+    """From PostgreSQL 17 on, a materialized view is filled without the search_path. 0.1.0 then finds no table."""
     return db.connection.server_version >= 170000
 
 
