@@ -145,6 +145,8 @@ def means(db: Database, scale: int) -> Iterator[Row]:
 
 def water(db: Database, scale: int) -> Iterator[Row]:
     source = dem(db, HOOD, scale)
+    # The limit allows for a DEM that is all flat, and would refuse the largest of these.
+    db.rows("SET dggs.max_memory = '4GB'")
     peer = partial(flwdir.accumulate, source.ReadAsArray(), source.GetGeoTransform())
     for grid, level, target in [("disdyakis", 17, 2), ("isea3h", 23, 2 / HEXAGONS)]:
         store(db, "heights", "SELECT dggs_layer(rast, %s, %s) AS l FROM dem", level, grid)
@@ -185,7 +187,8 @@ def kriging(db: Database, scale: int) -> Iterator[Row]:
     query = f"SELECT ST_X(p), ST_Y(p), value FROM {krige}, ST_Transform(dggs_center(cell), %s) AS p"
     cells = np.array(db.rows(query, "nearest", srid))
     solve = f"krige_with({gstat.model(VARIOGRAM)}, nmax = 16)"
-    agree(cells[:, 2], gstat.run(log.xyz, cells, solve)[:, 0], 1e-6)
+    # Where the 16th and the 17th neighbour are as far, the two sides may choose differently.
+    agree(np.isclose(cells[:, 2], gstat.run(log.xyz, cells, solve)[:, 0], rtol=1e-6, atol=0).mean(), 1, 1e-4)
 
     def peer() -> float:
         return float(gstat.run(log.xyz, cells, f"system.time({solve})[['elapsed']]")) / len(cells)
