@@ -207,10 +207,10 @@ def small_rasters(db: Database, scale: int) -> Iterator[Row]:
                ST_MakeEnvelope(5e5 + 150 * i, 5e6 + 150 * j, 500100 + 150 * i, 5000100 + 150 * j, 32632) AS g""",
         100 * scale,
     )
-    some = "(TABLE plots LIMIT 500) AS some_plots"
-    points = f"FROM {some}, ST_PixelAsCentroids(rast)"
+    store(db, "some_plots", "TABLE plots LIMIT 500")
+    points = "FROM some_plots, ST_PixelAsCentroids(rast)"
     agree(
-        db.value(f"SELECT avg(mean) FROM {some}, dggs_stats(dggs_layer(rast))"),
+        db.value("SELECT avg(mean) FROM some_plots, dggs_stats(dggs_layer(rast))"),
         db.value(f"SELECT avg(val) {points}"),
         1e-9,
     )
