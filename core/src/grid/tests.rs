@@ -2,6 +2,7 @@ use std::collections::BTreeSet;
 
 use geographiclib_rs::{Geodesic, InverseGeodesic, PolygonArea, Winding};
 use proptest::prelude::*;
+use rand::Rng;
 
 use crate::geometry::ellipsoid::{self, EARTH_AREA};
 use crate::geometry::{Edge, Points, Vec3};
