@@ -382,20 +382,22 @@ def web(db: Database) -> Iterator[Row]:
         db.rows(f"CREATE TABLE {name} AS {layer}", metres)
     tile = ", ".join(map(str, maps.tile_at(16, 10, 45)))
     db.rows(
-        f"""CREATE TABLE shapes AS SELECT value, geom FROM small,
+        f"""CREATE TABLE shapes AS SELECT cell, value, geom FROM small,
                 dggs_unnest(dggs_clip(l, ST_Buffer(ST_TileEnvelope({tile}), 30))),
                 ST_Transform(dggs_boundary(cell), 3857) AS geom
             WHERE ST_Intersects(geom, ST_TileEnvelope({tile}, margin => 16 / 4096.0)); ANALYZE shapes"""
     )
     ours = f"SELECT dggs_as_mvt(l, {tile}) FROM {{}}".format
     peer = f"""SELECT ST_AsMVT(t, 'cells')
-               FROM (SELECT value, ST_AsMVTGeom(geom, ST_TileEnvelope({tile}), 4096, 16) FROM shapes) AS t"""
-    cells = [len(maps.read_tile(db.value(query), *maps.tile_at(16, 10, 45))) for query in (ours("small"), peer)]
-    agree(cells[0], cells[1], 0.01)
-    small, large, postgis = (
-        timed(partial(db.rows, f"SELECT length(({query}))"), cells[0]) for query in (ours("small"), ours("large"), peer)
+               FROM (SELECT value, ST_AsMVTGeom({{}}, ST_TileEnvelope({tile}), 4096, 16) FROM shapes) AS t""".format
+    queries = [ours("small"), ours("large"), peer("ST_Transform(dggs_boundary(cell), 3857)"), peer("geom")]
+    cells = [len(maps.read_tile(db.value(query), *maps.tile_at(16, 10, 45))) for query in queries]
+    agree(cells, cells[0], 0.01)
+    small, large, of_cells, of_outlines = (
+        timed(partial(db.rows, f"SELECT length(({query}))"), cells[0]) for query in queries
     )
-    yield Row(f"A vector tile of {cells[0]:,} cells", small, "`ST_AsMVT` of stored outlines", postgis, True, 10)
+    yield Row(f"A vector tile of {cells[0]:,} cells", small, "`ST_AsMVT` of a table of those cells", of_cells, True, 10)
+    yield Row("The same", small, "`ST_AsMVT` of their stored outlines", of_outlines, True)
     yield tenfold("The same from a layer of ten million cells", large, small)
 
 

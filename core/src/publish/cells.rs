@@ -45,10 +45,8 @@ impl Descent<'_> {
         if overlap == Overlap::None {
             return Ok(());
         }
-        let is_few = self.parts != self.level && node.span(self.parts) <= FEW_PARTS;
-        if let Some(finer) =
-            node.finer().filter(|_| overlap == Overlap::Part && node != self.parts && !is_few)
-        {
+        let is_few = node.span(self.parts) <= FEW_PARTS;
+        if let Some(finer) = node.finer().filter(|_| overlap == Overlap::Part && !is_few) {
             return node.below(index, finer).try_for_each(|child| self.enter(finer, child, runs.clone()));
         }
         let span = self.parts.span(finest);

@@ -1,9 +1,10 @@
 //! Clips polygons to a tile, and writes them in version 2 of the vector tile specification.
 
 use prost::Message;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::square::{BUFFER, EXTENT};
+use crate::stats::min_max;
 
 const VERSION: u32 = 2;
 const POLYGON: u32 = 3;
@@ -88,7 +89,8 @@ pub struct Features {
 }
 
 impl Features {
-    pub fn new(name: &str) -> Self {
+    /// With room for so many `cells`.
+    pub fn new(name: &str, cells: usize) -> Self {
         let keys = vec!["value".to_owned()];
         Self {
             layer: Layer {
@@ -98,7 +100,7 @@ impl Features {
                 version: VERSION,
                 ..Layer::default()
             },
-            numbers: FxHashMap::default(),
+            numbers: FxHashMap::with_capacity_and_hasher(cells, FxBuildHasher),
             feature: Feature { kind: POLYGON, ..Feature::default() },
             corners: Vec::new(),
         }
@@ -128,9 +130,11 @@ impl Features {
         self.feature.geometry.clear();
         let mut cursor = [0; 2];
         for ring in rings {
-            let is_inside =
-                ring.as_flattened().iter().all(|units| (-BUFFER..=EXTENT + BUFFER).contains(units));
-            if !(if is_inside { self.round(ring) } else { self.round(&clip(ring)) }) {
+            let reach = |axis: usize| min_max(ring.iter().map(|point| point[axis]));
+            let reaches = [reach(0), reach(1)];
+            let is_beside = reaches.iter().any(|&(low, high)| high < -BUFFER || low > EXTENT + BUFFER);
+            let is_inside = reaches.iter().all(|&(low, high)| low >= -BUFFER && high <= EXTENT + BUFFER);
+            if is_beside || !(if is_inside { self.round(ring) } else { self.round(&clip(ring)) }) {
                 continue;
             }
             let commands = [1 << KIND_BITS | MOVE_TO, (self.corners.len() as u32 - 1) << KIND_BITS | LINE_TO];

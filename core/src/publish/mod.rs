@@ -66,7 +66,7 @@ pub fn tile(
     }
     let level = level_for(layer.header.level, square);
     let cells = cells::summarize(layer, square, level, statistic.0, work)?;
-    let mut features = encode::Features::new(name);
+    let mut features = encode::Features::new(name, cells.values.len());
     if square.area() < FEW_CELLS * level.typical_area() {
         for (index, value) in cells.iter() {
             features.push(&cut_rings(level.outline(index), square, work.stop)?, value);
