@@ -101,6 +101,8 @@ QUERIES = [f"SELECT count(c) FROM (SELECT dggs_{call} AS c FROM {ROWS}) AS t" fo
     ]
 ]
 CRASH = re.compile(r"terminated by signal|exited with exit code (?!1\b)|reinitializing|PANIC|dggs met an internal")
+# Cancelled, out of memory, past one of our limits, and the plot without an SRID.
+EXPECTED = ("57014", "53200", "54000", "22023")
 LONG = f"SELECT count(*) FROM plots, farm, dggs_krige(points, 24, geom, {VARIOGRAM}, 64)"
 
 
@@ -137,7 +139,7 @@ def client(server, seed, seconds):
                 other.rows(f"SELECT pg_{trouble}_backend(%s)", pid)
             error = running.exception(timeout=timeout + 20)
             outcomes[error.pgcode if error else "done"] += 1
-            assert error is None or trouble == "terminate" or error.pgcode in ("57014", "53200", "22023"), (
+            assert error is None or trouble == "terminate" or error.pgcode in EXPECTED, (
                 query,
                 error,
             )
