@@ -3,15 +3,20 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-cargo fuzz --version >/dev/null 2>&1 || cargo install --locked cargo-fuzz
 (($#)) || set -- fuzz/inputs/*
+scripts/setup.sh loader fuzz
 # The core crate has no unsafe code, so it needs no sanitizer, and no nightly compiler.
 cargo fuzz build --sanitizer none parsers
 fuzz() {
-    mkdir -p "fuzz/corpus/$1"
-    PARSER=$1 cargo fuzz run --sanitizer none parsers "fuzz/corpus/$1" "fuzz/inputs/$1" -- \
-        -max_total_time="${SECONDS_EACH:-600}" -timeout=60 -max_len=1024 -verbosity=0 -print_final_stats=1 2>&1 |
-        sed "s/^/$1: /"
+    local folders=("fuzz/corpus/$1" "fuzz/inputs/$1")
+    local options=(-max_total_time="${SECONDS_EACH:-600}" -timeout=60 -max_len=1024 -verbosity=0 -print_final_stats=1)
+    mkdir -p "${folders[0]}" fuzz/artifacts
+    if [[ -e fuzz/$1.py ]]; then
+        PYTHONPATH=scripts:target/atheris "${PYTHON:-/usr/bin/python3}" "fuzz/$1.py" "${folders[@]}" "${options[@]}" \
+            -artifact_prefix=fuzz/artifacts/
+    else
+        PARSER=$1 cargo fuzz run --sanitizer none parsers "${folders[@]}" -- "${options[@]}"
+    fi 2>&1 | sed "s/^/$1: /"
 }
 export -f fuzz
 # Each has a core to itself.

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what the named groups need and skips what is there. Off Debian it only names what is missing.
-# Usage: scripts/setup.sh [build] [server] [loader] [test] [peers] [martin] [chroot] [lint]
+# Usage: scripts/setup.sh [build] [server] [loader] [test] [peers] [martin] [chroot] [fuzz] [lint]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -69,6 +69,8 @@ if wants chroot; then
 fi
 if wants lint; then
     need shellcheck command -v shellcheck
+fi
+if wants lint || wants fuzz; then
     need python3-venv has_module ensurepip
 fi
 
@@ -105,6 +107,17 @@ fi
 if wants peers && [[ ! -d target/peers/node_modules/isoxml ]]; then
     echo "Installing with npm, into target/peers: isoxml" >&2
     npm install --silent --ignore-scripts --prefix target/peers isoxml@1.11.2 >&2
+fi
+
+if wants fuzz && ! cargo fuzz --version >/dev/null 2>&1; then
+    echo "Installing with cargo: cargo-fuzz" >&2
+    cargo install --locked cargo-fuzz
+fi
+
+if wants fuzz && [[ ! -d target/atheris/atheris ]]; then
+    echo "Installing with pip, into target/atheris: atheris" >&2
+    "$PYTHON" -m venv target/pip
+    target/pip/bin/pip install --quiet --target target/atheris atheris==3.0.0
 fi
 
 if wants martin && [[ ! -x target/martin/bin/martin ]]; then

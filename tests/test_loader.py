@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from osgeo import gdal
 
-from harness import ROOT, data
+from harness import ROOT, data, text_file
 
 ROWS = [
     ["Longitude", "Latitude", "Date", "Höhe", "Yield (kg/ha)", "Swath (ft)"],
@@ -183,3 +183,8 @@ def test_bad_zips_are_refused(load, tmp_path, name, size, message):
         archive.writestr(name, TEXT)
         archive.filelist[0].file_size += size
     assert message in load(tmp_path / "farm.zip", fails=True)
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "fuzz/inputs/text_file").iterdir()), ids=lambda path: path.name)
+def test_the_fuzzers_inputs_pass(path):
+    text_file.check(path.read_bytes())

@@ -1,4 +1,4 @@
-//! Fuzzes the parser that the variable PARSER names. scripts/fuzz.sh runs each in turn.
+//! Fuzzes the parser of the core crate that the variable PARSER names. scripts/fuzz.sh runs each.
 
 #![no_main]
 

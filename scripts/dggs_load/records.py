@@ -20,6 +20,8 @@ LOG_ROLES = ["elevation", "flow", "yield", "moisture", "swath", "distance", "dur
 MOST_SAMPLES = 1000
 # A logged distance has a unit if it is within this factor of the way between the positions.
 DISTANCE_TOLERANCE = 1.3
+# In any unit, a machine that logs less stands still.
+LEAST_DISTANCE = 1e-6
 WIDEST_SWATH_FEET = 130
 CROPS = {
     "corn": "maize",
@@ -171,7 +173,7 @@ def guessed_units(table: Table, found: dict[str, Column], numbers: dict[str, Any
     units = {role: found[role].unit for role in numbers}
     if "distance" in units and not units["distance"]:
         steps = np.hypot(*(np.diff(xy, axis=0) * [np.cos(np.radians(np.nanmedian(xy[:, 1]))), 1]).T) * METRES_PER_DEGREE
-        is_moving = (numbers["distance"][1:] > 0) & (steps > 0)
+        is_moving = (numbers["distance"][1:] > LEAST_DISTANCE) & (steps > 0)
         ratio = np.median(steps[is_moving] / numbers["distance"][1:][is_moving]) if is_moving.any() else np.nan
         fits = (
             unit for unit, metres in columns.LENGTHS.items() if abs(np.log(ratio / metres)) < np.log(DISTANCE_TOLERANCE)

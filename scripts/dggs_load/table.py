@@ -52,7 +52,7 @@ class Table:
 
 def decoded(data: bytes) -> str:
     if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        return data.decode("utf-16", "replace")
+        data = data.decode("utf-16", "replace").encode()
     if b"\0" in data:
         raise UserError("the file is no text; save it as CSV in UTF-8")
     try:

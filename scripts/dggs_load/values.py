@@ -1,7 +1,6 @@
 """Numbers and dates, as people and spreadsheets write them."""
 
 import datetime
-import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -21,6 +20,10 @@ NUMBERS = {
 MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
 CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?\s*(z|[-+]\d\d(?::?\d\d)?)?$")
 CENTURY_PIVOT = 70
+# No measurement is this large, and a change of units cannot make a smaller one infinite.
+LARGEST_NUMBER = 1e100
+# As in 20241023.
+MOST_DATE_DIGITS = 8
 
 
 def is_blank(text: str) -> bool:
@@ -28,12 +31,12 @@ def is_blank(text: str) -> bool:
 
 
 def number(text: str, mark: str) -> float | None:
-    """None if it is no finite number with this decimal mark."""
+    """None if it is no number with this decimal mark."""
     text = text.translate(SIGNS)
     if not NUMBERS[mark].fullmatch(text):
         return None
     value = float(text.replace("," if mark == "." else ".", "").replace(",", "."))
-    return value if math.isfinite(value) else None
+    return value if abs(value) < LARGEST_NUMBER else None
 
 
 def is_number(text: str) -> bool:
@@ -68,9 +71,9 @@ def date_parts(text: str) -> tuple[int, int, int, bool] | None:
     text = CLOCK.sub("", text.strip().lower())
     month = next((k for k, name in enumerate(MONTHS, 1) if name in text), None)
     runs = re.findall(r"\d+", text)
-    if len(runs) == 1 and len(runs[0]) == 8:
+    if len(runs) == 1 and len(runs[0]) == MOST_DATE_DIGITS:
         runs = [runs[0][:4], runs[0][4:6], runs[0][6:]]
-    if len(runs) != (2 if month else 3):
+    if len(runs) != (2 if month else 3) or max(map(len, runs)) > MOST_DATE_DIGITS:
         return None
     is_year_first = len(runs[0]) == 4
     year = int(runs.pop(0 if is_year_first else -1))

@@ -1,0 +1,11 @@
+"""Fuzzes the reading of text files by dggs-load. scripts/fuzz.sh runs it."""
+
+import sys
+
+import atheris
+
+with atheris.instrument_imports(include=["dggs_load"]):
+    from harness.text_file import check
+
+atheris.Setup(sys.argv, check)
+atheris.Fuzz()
