@@ -128,6 +128,12 @@ def test_the_upgrade_script_is_current():
     assert upgrade.path().read_text() == upgrade.script(), "run make docs"
 
 
+def test_a_frozen_version_has_not_changed():
+    frozen = ROOT / f"sql/released/dggs--{upgrade.VERSION}.sql"
+    script = "".join((ROOT / f"sql/{name}.sql").read_text() for name in upgrade.files())
+    assert not frozen.exists() or frozen.read_text() == script, "raise the version, and leave the release as it is"
+
+
 def test_every_object_has_a_comment(db):
     lacking = [name for name, comment, _ in db.rows(CATALOG) if not comment]
     assert [name for name in lacking if not name.startswith("operator family") and not name.endswith("[]")] == []
