@@ -220,6 +220,7 @@ impl Isea3h {
     }
 
     /// For each side of a cell, counter-clockwise: its two ends and the neighbour's centre, in one face.
+    #[inline(always)]
     fn sides(&self, res: u8, place: Place) -> ArrayVec<[Spot; 3], 6> {
         let around = |center: Spot, k: usize| {
             let [from, to, neighbor] = if res.is_multiple_of(2) {
@@ -232,7 +233,11 @@ impl Isea3h {
         let mut center = place.spot(side(res));
         if !place.is_pentagon() {
             let turn = |k: usize| if is_counter_clockwise(center.face) { k } else { 5 - k };
-            return (0..6).map(|k| around(center, turn(k))).collect();
+            let mut sides = [[center; 3]; 6];
+            for (k, side) in sides.iter_mut().enumerate() {
+                *side = around(center, turn(k));
+            }
+            return sides.into();
         }
         // A pentagon has one side in each of the five faces at its vertex.
         let mut sides = ArrayVec::new();

@@ -87,15 +87,6 @@ impl Summarizer<'_> {
 
     /// Appends the cells that get a value. `images` are the mesh's points in the raster's coordinates.
     pub fn tally(&self, block: &Block, mesh: &Mesh, images: &[[f64; 2]], out: &mut Batch) -> Result<()> {
-        let mut emit = |cell: usize, tally: &mut Tally| {
-            let index = block.indexes[cell];
-            if let Some(scattered) = self.scattered.tallies.get(&index) {
-                tally.merge(scattered);
-            }
-            if let Some(value) = tally.value() {
-                out.push(index, value);
-            }
-        };
         let is_whole =
             |cell: usize| self.torn.is_empty() || self.torn.position(block.indexes[cell]).is_none();
         let frame = &self.mosaic.frame;
@@ -123,7 +114,7 @@ impl Summarizer<'_> {
                         )?;
                     }
                 }
-                emit(cell, &mut tally);
+                self.emit(block.indexes[cell], &mut tally, out);
             }
             return Ok(());
         }
@@ -142,11 +133,21 @@ impl Summarizer<'_> {
                     if is_whole(cell) {
                         self.add(&ring, reach.meet(bounds), shared.as_ref(), &mut coverage, &mut tally)?;
                     }
-                    emit(cell, &mut tally);
+                    self.emit(block.indexes[cell], &mut tally, out);
                 }
                 Ok(())
             },
         )
+    }
+
+    #[inline(always)]
+    fn emit(&self, index: u64, tally: &mut Tally, out: &mut Batch) {
+        if let Some(scattered) = self.scattered.tallies.get(&index) {
+            tally.merge(scattered);
+        }
+        if let Some(value) = tally.value() {
+            out.push(index, value);
+        }
     }
 
     #[inline(always)]
