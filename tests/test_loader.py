@@ -117,6 +117,20 @@ def test_lab_values_follow_the_stated_rule(db, load, tmp_path):
     assert db.value("SELECT min(name) FROM samples") == "N & <P>'; DROP 0"
 
 
+def test_a_lab_column_may_have_the_other_decimal_mark(db, load, tmp_path):
+    lines = ["Sample;Lon;Lat;P;pH", "A;10,5;45,1;12.5;6,4", "B;10,6;45,2;1.234;6,9", "C;10,7;45,3;<0.5;7,1"]
+    assert "decimal mark '.'" in load(written(tmp_path / "lab.csv", "\n".join(lines)))
+    assert db.column("SELECT value FROM samples ORDER BY analyte = 'pH', seq") == [12.5, 1.234, 0.25, 6.4, 6.9, 7.1]
+
+
+@pytest.mark.parametrize(("labels", "count"), [(["A", "B", "Mean", "Total:"], 2), (["Max", "B", "C", "Max"], 4)])
+def test_rows_of_totals_are_no_samples(db, load, tmp_path, labels, count):
+    lines = [f"{label},10.00{k},45.0,{k}" for k, label in enumerate(labels)]
+    said = load(written(tmp_path / "lab.csv", "\n".join(["Sample,Lon,Lat,Boron", *lines])))
+    assert db.value("SELECT count(*) FROM samples") == count
+    assert ("totals or means" in said) == (count < len(labels))
+
+
 def test_nothing_is_added_twice_or_replaced_unasked_or_half_loaded(db, load, tmp_path):
     path, bad = written(tmp_path / "log.csv", TEXT), written(tmp_path / "bad.csv", TEXT.replace("9100.5", "lots"))
     load("--dry-run", path)

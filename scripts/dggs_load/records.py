@@ -31,6 +31,7 @@ CROPS = {
     "rapeseed": "canola",
     "milo": "sorghum",
 }
+LIMIT_SIGNS = "<>=\u2264\u2265"
 NOT_DETECTED = {"nd", "bdl", "notdetected", "lod", "loq"}
 DAY = 86400
 METRES_PER_DEGREE = 111_200
@@ -228,12 +229,21 @@ def log(table: Table, found: dict[str, Column], options: Options) -> Records:
     return Records("log", rows, len(xy), notes + [f"crop: {crop}"] * bool(crop), crop)
 
 
+def lab_mark(cells: list[str], usual: str) -> str:
+    """The decimal mark of one column. A spreadsheet leaves the lab's mark in those that it takes for text."""
+
+    def readable(mark: str) -> int:
+        return sum(values.number(cell.lstrip(LIMIT_SIGNS), mark) is not None for cell in cells)
+
+    return max([usual, "," if usual == "." else "."], key=readable)
+
+
 def lab_values(cells: list[str], decimal: str) -> list[float | None] | None:
     """`<x` is half of x, and `>x` is x. Not detected is half of the column's least limit, or else 0.
 
     None if most cells are other text.
     """
-    numbers = [values.number(cell.lstrip("<>=\u2264\u2265"), decimal) for cell in cells]
+    numbers = [values.number(cell.lstrip(LIMIT_SIGNS), decimal) for cell in cells]
     is_limit = [cell.startswith(("<", "\u2264")) for cell in cells]
     least = min(
         (number for number, limit in zip(numbers, is_limit, strict=True) if limit and number is not None), default=0
@@ -261,16 +271,20 @@ def samples(table: Table, found: dict[str, Column], options: Options) -> Records
             notes.append(f"{role}: the column {column.name}, in {unit}")
     notes += [f"name: the column {found['name'].name}"] if "name" in found else []
     taken = {found[role].at for role in ("x", "y", "name", "top", "bottom", "date", "time") if role in found}
-    analytes = {at: lab_values(table.column(at), table.decimal) for at in range(len(table.header)) if at not in taken}
+    others = [at for at in range(len(table.header)) if at not in taken]
+    marks = {at: options.decimal or lab_mark(table.column(at), table.decimal) for at in others}
+    analytes = {at: lab_values(table.column(at), marks[at]) for at in others}
     measured = {at: numbers for at, numbers in analytes.items() if numbers is not None}
     if not measured:
         raise UserError("no column holds measured values; pass --as if the file is no lab sheet")
     for at, numbers in measured.items():
         cells = [cell for cell in table.column(at) if not values.is_blank(cell)]
         unread = len(cells) - sum(number is not None for number in numbers)
-        limits = sum(values.number(cell, table.decimal) is None for cell in cells) - unread
+        limits = sum(values.number(cell, marks[at]) is None for cell in cells) - unread
         remarks = [f", {limits} beyond a limit of detection"] * bool(limits) + [f", {unread} unreadable"] * bool(unread)
+        remarks += [f", with the decimal mark {marks[at]!r}"] * (marks[at] != table.decimal)
         notes.append(f"analyte: the column {table.header[at]}, in the lab's unit{''.join(remarks)}")
+    notes += [f"kept as text: the column {table.header[at]}" for at in others if at not in measured]
     rests = attributes(table, {*measured, *(found[role].at for role in "xy" if role in found)})
     rows = [
         (

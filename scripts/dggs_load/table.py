@@ -25,6 +25,7 @@ AG_LEADER = (
 LOOKED_AT = 300
 # A delimiter cuts more than this share of them into equally many cells, with a number among those.
 LEAST_EVENNESS = 0.1
+SUMMARY = re.compile(r"(totals?|sum|mean|average|avg|median|min|minimum|max|maximum|sd|st\.? ?dev)[.:]?", re.IGNORECASE)
 
 
 @dataclass
@@ -86,6 +87,15 @@ def is_ag_leader(rows: list[list[str]]) -> bool:
     return len(rows[0]) >= AG_LEADER.count(",") + 1 and all(map(values.is_number, rows[0][:10]))
 
 
+def summary_rows(rows: list[list[str]]) -> int:
+    """How many of the last rows are totals or means. A word that also starts a row of data is somebody's name."""
+    labels = [next(filter(None, row)) for row in rows]
+    end = len(labels)
+    while end > 1 and SUMMARY.fullmatch(labels[end - 1]) and labels.count(labels[end - 1]) == 1:
+        end -= 1
+    return len(labels) - end
+
+
 def with_header(rows: list[list[str]], options: Options) -> Table:
     """Finds the header below any titles, and joins a row of units to it."""
     rows = [[cell.strip() for cell in row] for row in rows if any(cell.strip() for cell in row)]
@@ -116,6 +126,9 @@ def with_header(rows: list[list[str]], options: Options) -> Table:
         notes.append("no header: took it for Ag Leader's advanced text export")
     else:
         raise UserError("the file has no header; add a first row with the columns' names")
+    if summaries := summary_rows(rows):
+        rows = rows[:-summaries]
+        notes.append(f"skipped {summaries} row(s) of totals or means at the end")
     for number, row in enumerate(rows, 1):
         if any(row[len(header) :]):
             raise UserError(f"row {number} has more cells than the header; a separator or a quote is misplaced")
