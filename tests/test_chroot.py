@@ -59,7 +59,8 @@ def test_a_fresh_system_builds_installs_and_passes(root, major):
     assert "\n3\n" in inside(root, f"/dggs/scripts/image.sh install /packages; {tutorial(REAL_FARMS[0])}")
     from_clone = f"dpkg --purge postgresql-{major}-dggs; cd /dggs; make install"
     assert "\n3\n" in inside(root, f"{from_clone}; {tutorial(REAL_FARMS[1])}")
-    assert "Wrote sites.geojson" in inside(root, "cd /dggs; make demo")
+    inside(root, "cd /dggs; make demo")
+    assert all((root / "dggs/out" / name).stat().st_size for name in ("report.html", "walk.gpx", "prescription.zip"))
     assert inside(root, "cd /dggs; PYTHONPATH=scripts python3 scripts/run_tests.py --regress").endswith(
         " passed, 0 failed\n"
     )
