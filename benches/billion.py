@@ -5,7 +5,6 @@ import sys
 import time
 
 from harness import cluster, data, files
-from timing import peak_megabytes
 
 MOST_MEGABYTES = 500
 # With less room than this, the layers are summarized as they are made, and not stored.
@@ -25,7 +24,7 @@ def main() -> int:
         if is_stored:
             db.rows(f"CREATE TABLE surface AS SELECT * FROM {LAYERS}")
         cells, mean = db.row(SUMMARY.format("surface" if is_stored else LAYERS))
-        peak = round(peak_megabytes(db))
+        peak = round(db.peak_megabytes())
     print(f"{cells:,} cells, {'stored' if is_stored else 'streamed'}, with a mean of {mean:.2f} m")
     print(f"{time.monotonic() - start:.0f} s, and {peak} MB at the backend's peak, of at most {MOST_MEGABYTES}")
     return int(cells < 1e9 or peak >= MOST_MEGABYTES)

@@ -12,7 +12,7 @@ import numpy as np
 from harness import classmaps, data, files, flwdir, gstat, harvests, maps, site_twin, soils, synthetic, tracks
 from harness.cluster import Database
 from races import VARIOGRAM, agree
-from timing import Row, Timer, counting, peak_megabytes, print_memory, serial, timed
+from timing import Row, Timer, counting, print_memory, serial, timed
 
 
 def floor(db: Database, work: str, query: str) -> Row:
@@ -157,7 +157,7 @@ def tiles(db: Database) -> Iterator[Row]:
 
     large, small = (timed(partial(pipeline, height), height * 1.99e8) for height in (0.503, 0.0503))
     yield tenfold("Table form and pyramid, 100 million cells", large, small, 1.5, rounds=1)
-    print(f"| The same: the backend's peak memory | | {peak_megabytes(db):.0f} MB | | under 500 | | | |")
+    print(f"| The same: the backend's peak memory | | {db.peak_megabytes():.0f} MB | | under 500 | | | |")
 
 
 def algebra(db: Database) -> Iterator[Row]:

@@ -50,19 +50,13 @@ def serial(db: Database, query: str) -> Timer:
     return counting(db, f"SET LOCAL max_parallel_workers_per_gather = 0; SET LOCAL jit = off; {query}")
 
 
-def peak_megabytes(db: Database) -> float:
-    """The most memory that the connection's backend has held."""
-    status = Path(f"/proc/{db.connection.get_backend_pid()}/status").read_text()
-    return int(status.split("VmHWM:")[1].split()[0]) / 1024
-
-
 def print_memory(db: Database, work: str, calls: Sequence[tuple[Callable[[Database], Any], float]]) -> None:
     """What each call adds to the peak of a new backend, for each of its units."""
     figures = []
     for call, units in calls:
         fresh = Database(Path(db.connection.info.host), db.name)
         fresh.rows("SELECT ST_Width(dggs_as_raster(dggs_layer_agg(c, 1))) FROM dggs_children('disdyakis:18-0') AS c")
-        before = peak_megabytes(fresh)
+        before = fresh.peak_megabytes()
         call(fresh)
-        figures.append(f"{(peak_megabytes(fresh) - before) * 2**20 / units:.0f} bytes each for {units:,.0f}")
+        figures.append(f"{(fresh.peak_megabytes() - before) * 2**20 / units:.0f} bytes each for {units:,.0f}")
     print(f"| {work} | | {'; '.join(figures)} | | linear | | | |")

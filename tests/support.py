@@ -63,16 +63,10 @@ def run_example(server, name, **variables):
     return server.psql("tests", *options, "-c", "SET search_path = test, public", "-f", ROOT / "examples" / name)
 
 
-def peak_megabytes(db, field="VmHWM"):
-    """The most memory that the connection's backend has held, or another field of its status."""
-    with open(f"/proc/{db.connection.get_backend_pid()}/status") as status:
-        return next(int(line.split()[1]) for line in status if line.startswith(field)) / 1024
-
-
 def cap_memory(db, megabytes):
     """Leaves the connection's backend so much more address space, or with None all."""
     pid = db.connection.get_backend_pid()
-    limit = "unlimited" if megabytes is None else int((peak_megabytes(db, "VmSize") + megabytes) * 2**20)
+    limit = "unlimited" if megabytes is None else int((db.peak_megabytes("VmSize") + megabytes) * 2**20)
     owner = os.stat(f"/proc/{pid}")
     subprocess.run(["prlimit", f"--pid={pid}", f"--as={limit}:"], user=owner.st_uid, group=owner.st_gid, check=True)
 

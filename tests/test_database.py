@@ -9,7 +9,7 @@ import psycopg2
 import pytest
 
 from harness import ROOT, cluster, data
-from support import PARALLEL, REAL_FARMS, peak_megabytes, plan, sql_of, surface
+from support import PARALLEL, REAL_FARMS, plan, sql_of, surface
 
 OWN_SCHEMAS = """CREATE SCHEMA "G I S"; CREATE SCHEMA grid;
     CREATE EXTENSION postgis SCHEMA "G I S"; CREATE EXTENSION postgis_raster SCHEMA "G I S";
@@ -164,9 +164,9 @@ def test_ten_thousand_calls_keep_memory_flat(db):
                   PERFORM dggs_distance_transform(g, 1, 19); PERFORM dggs_select_sites(g, l, l, headland => 5);
               END LOOP; END $$"""
     db.rows(loop, 500)
-    before = peak_megabytes(db)
+    before = db.peak_megabytes()
     db.rows(loop, 10_000)
-    assert peak_megabytes(db) < before + 5
+    assert db.peak_megabytes() < before + 5
 
 
 @pytest.mark.parametrize("pattern", ["*.deb", "*.tar.gz"])

@@ -3,7 +3,7 @@
 import pytest
 
 from harness import data, files
-from support import peak_megabytes, resolution
+from support import resolution
 from test_grid import BOUNDARIES
 
 FIELDS = [
@@ -111,5 +111,5 @@ def test_streamed_memory_is_flat(server):
         db = server.connect("tests")
         box = "ST_MakeEnvelope(0, 0, 9, 9, 4326)"
         count = db.value(f"SELECT count(*) FROM dggs_distance_transform({box}, 1, %s)", level)
-        peaks.append(peak_megabytes(db))
+        peaks.append(db.peak_megabytes())
     assert count > 60e6 and peaks[1] < 2 * peaks[0]

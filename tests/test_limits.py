@@ -10,7 +10,7 @@ import psycopg2
 import pytest
 
 from harness import cluster
-from support import peak_megabytes, refused
+from support import refused
 
 BOX = "ST_MakeEnvelope(0, 0, 9, 9, 4326)"
 POINTS = (
@@ -96,12 +96,12 @@ def busy_threads(db):
 @pytest.mark.parametrize("query", LONG, ids=lambda query: query.split("dggs_")[1][:30])
 def test_long_work_stops_within_a_second_of_a_timeout(db, query):
     db.rows("SET statement_timeout = 600")
-    before, start = peak_megabytes(db, "RssAnon"), time.monotonic()
+    before, start = db.peak_megabytes("RssAnon"), time.monotonic()
     with pytest.raises(psycopg2.errors.QueryCanceled, match="statement timeout"):
         db.rows(f"SELECT {query}")
     assert time.monotonic() - start < 1.6
     assert db.value("SELECT 1 FROM pg_sleep(0.1)") == 1
-    assert len(busy_threads(db)) <= 1 and peak_megabytes(db, "RssAnon") < before + 100
+    assert len(busy_threads(db)) <= 1 and db.peak_megabytes("RssAnon") < before + 100
 
 
 def test_a_timeout_in_the_middle_of_an_allocation_does_not_hang(server):
@@ -179,7 +179,7 @@ def test_sixteen_clients_for_a_minute(server):
         while time.monotonic() < start + 60 or len(peaks) < 4:
             order = random.Random(number).sample(range(len(queries)), len(queries))
             assert [db.value(queries[k]) for k in order] == [expected[k] for k in order]
-            peaks.append(peak_megabytes(db, "RssAnon"))
+            peaks.append(db.peak_megabytes("RssAnon"))
         return peaks[1], max(peaks[2:])
 
     with ThreadPoolExecutor(16) as pool:

@@ -10,6 +10,7 @@ import pytest
 from osgeo import gdal
 
 from harness import ROOT, data, files
+from support import sql_of
 
 RECIPE = re.compile(r"^(?:raster2pgsql|gdal_translate|dggs-load) .*", re.MULTILINE)
 DEM = "slovenia-ndvi/dem.tif"
@@ -62,6 +63,5 @@ def test_the_recipes_of_the_tutorial(server, tmp_path):
     shutil.copy(data.path("minnesota/gartner.corn.csv"), tmp_path / "harvest.csv")
     db = run_recipes(server, "tutorial", tmp_path)
     assert mean(db, "farm.dems") == pytest.approx(pixels(DEM).mean(), abs=0.2)
-    for block in re.findall(r"```sql\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL):
-        db.rows(block)
+    server.psql(db.name, stdin=sql_of(ROOT / "docs/tutorial.md"))
     assert db.value("SELECT count(DISTINCT name) FROM sites") == 6

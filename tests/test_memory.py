@@ -5,7 +5,7 @@ import re
 import psycopg2
 import pytest
 
-from support import cap_memory, peak_megabytes, plan, refused, surface
+from support import cap_memory, plan, refused, surface
 
 FIELD = "ST_MakeEnvelope(-93.70, 42, -93.69, 42.007, 4326)"
 LAYER = "(SELECT layer FROM maps)"
@@ -120,9 +120,9 @@ def test_a_scan_of_many_layers_keeps_one_result(db):
     db.rows("CREATE TABLE maps AS SELECT dggs_layer_agg(c, sin(c::bigint)) AS z FROM dggs_cells(6) AS c")
     query = "SELECT sum(dggs_count(z * n)) FROM maps, generate_series(1, %s) AS n"
     db.rows(query, 3)
-    before = peak_megabytes(db)
+    before = db.peak_megabytes()
     db.rows(query, 200)
-    assert peak_megabytes(db) < before + 10
+    assert db.peak_megabytes() < before + 10
 
 
 def test_kept_results_stay_within_the_limit(db):
@@ -130,6 +130,6 @@ def test_kept_results_stay_within_the_limit(db):
     db.rows("SET dggs.max_memory = '8MB'")
     query = "SELECT sum(dggs_count(z * (1 + n %% 100))) FROM maps, generate_series(1, %s) AS n"
     db.rows(query, 3)
-    before = peak_megabytes(db)
+    before = db.peak_megabytes()
     assert db.value(query, 300) == 300 * db.value("SELECT dggs_count(z) FROM maps")
-    assert peak_megabytes(db) < before + 16
+    assert db.peak_megabytes() < before + 16

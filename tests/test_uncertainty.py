@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from harness import data, resampling
-from support import local, peak_megabytes, refused, resolution, run_example, surface, table, values
+from support import local, refused, resolution, run_example, surface, table, values
 
 VARIOGRAM = '{"model": "exponential", "psill": 1, "range": 90}'
 REGION = "ST_Buffer(ST_Point(10, 45, 4326)::geography, 150)::geometry"
@@ -137,9 +137,9 @@ def test_the_ensemble_is_exact_and_holds_a_few_layers(db):
         "FROM (SELECT (dggs_ensemble(layer + 0.001 * (n %% 2))).* FROM t, generate_series(1, %s) AS n) AS e"
     )
     db.rows(query, 4)
-    before = peak_megabytes(db)
+    before = db.peak_megabytes()
     assert db.row(query, 400) == (pytest.approx(0.0005**2 * 400 / 399, rel=1e-7), 122_880)
-    assert peak_megabytes(db) < before + 10
+    assert db.peak_megabytes() < before + 10
 
 
 def test_new_passes_lie_midway_and_take_their_time(db):

@@ -52,6 +52,11 @@ class Database:
         self.connection.notices.clear()
         return text
 
+    def peak_megabytes(self, field: str = "VmHWM") -> float:
+        """The most memory that the backend has held, or another field of its status."""
+        with open(f"/proc/{self.connection.get_backend_pid()}/status") as status:
+            return next(int(line.split()[1]) for line in status if line.startswith(field)) / 1024
+
 
 class Cluster:
     def __init__(self, home: Path, port: int) -> None:
