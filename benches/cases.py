@@ -397,7 +397,7 @@ def web(db: Database) -> Iterator[Row]:
         timed(partial(db.rows, f"SELECT length(({query}))"), cells[0]) for query in queries
     )
     yield Row(f"A vector tile of {cells[0]:,} cells", small, "`ST_AsMVT` of a table of those cells", of_cells, True, 10)
-    yield Row("The same", small, "`ST_AsMVT` of their stored outlines", of_outlines, True)
+    yield Row("The same", small, "`ST_AsMVT` of their stored outlines", of_outlines, True, 10)
     yield tenfold("The same from a layer of ten million cells", large, small)
 
 
